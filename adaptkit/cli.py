@@ -1,0 +1,99 @@
+"""The command line: dispatches commands, and turns errors into one message and an exit status."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import textwrap
+from collections.abc import Sequence
+
+from adaptkit._version import __version__
+from adaptkit.errors import InputError, unknown_name
+from adaptkit.stages import STAGE_NAMES
+from adaptkit.stages.config import choices, compose_config, expand_sweep
+
+# command: (module, function of the arguments, summary). Modules load on use, which keeps --help instant.
+_COMMANDS = {
+    "published": (
+        "adaptkit.stages.published",
+        "print_published",
+        "print a recipe's published numbers as CSV",
+    ),
+}
+
+
+def _help() -> str:
+    def listing(title: str, names: Sequence[str]) -> str:
+        return textwrap.fill(", ".join(names), 100, initial_indent=f"{title:<10}", subsequent_indent=" " * 10)
+
+    commands = {
+        "run": "run a recipe's stages: recipe=NAME [stage=N stop_stage=N nj=N exp_dir=DIR]",
+        "<stage>": "run one stage of a recipe",
+        "config": "print the config that a recipe and overrides make",
+        **{name: summary for name, (_, _, summary) in _COMMANDS.items()},
+    }
+    return "\n".join(
+        [
+            "usage: adaptkit <command> [key=value ...] [--multirun]\n",
+            *(f"  {name:<13}{summary}" for name, summary in commands.items()),
+            "",
+            listing("stages", [f"{number} {name}" for number, name in enumerate(STAGE_NAMES)]),
+            listing("recipes", choices("recipe")),
+            listing("corpora", choices("corpus")),
+            listing("methods", ["none", *choices("method")]),
+            "\nexample:  adaptkit run recipe=an4 'methods=[map,mllr]' 'amounts=[1,3]' method.mllr.blocks=3",
+        ]
+    )
+
+
+def _run_recipe(stage: str | None, arguments: Sequence[str]) -> None:
+    from adaptkit.stages.runner import run_recipe
+
+    overrides = [argument for argument in arguments if argument not in ("--multirun", "-m")]
+    if len(overrides) == len(arguments):
+        run_recipe(overrides, stage)
+    else:
+        for run, swept in expand_sweep(overrides):
+            run_recipe(run, stage, swept)
+
+
+def _dispatch(command: str, arguments: Sequence[str]) -> None:
+    from adaptkit.runtime.progress import log_to_terminal
+
+    log_to_terminal()
+    if command == "run" or command in STAGE_NAMES:
+        _run_recipe(None if command == "run" else command, arguments)
+    elif command == "config":
+        import yaml
+
+        print(yaml.safe_dump(compose_config(arguments), sort_keys=False, allow_unicode=True), end="")
+    elif command in _COMMANDS:
+        module, function, _ = _COMMANDS[command]
+        getattr(importlib.import_module(module), function)(arguments)
+    else:
+        raise unknown_name("command", command, ["run", "config", *STAGE_NAMES, *_COMMANDS])
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if not arguments or {"-h", "--help"} & set(arguments):
+        print(_help())
+        return 0
+    if arguments == ["--version"]:
+        print(f"adaptkit {__version__}")
+        return 0
+    try:
+        _dispatch(arguments[0], arguments[1:])
+    except InputError as error:
+        print(f"adaptkit: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("adaptkit: interrupted; finished work is kept, so run again to continue", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        print(f"adaptkit: error: {cause}", file=sys.stderr)
+        return 1
+    return 0

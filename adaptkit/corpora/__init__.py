@@ -1,0 +1,1 @@
+"""One preparer per corpus. Private: not part of the public API."""

@@ -1,0 +1,66 @@
+"""What a preparer gives: utterances with their roles, speakers with their groups, and a lexicon.
+
+``corpora/<name>.py`` defines ``Options``, a subclass of CorpusOptions with the keys of
+``conf/corpus/<name>.yaml``, and ``prepare(options, context) -> Corpus``. A preparer runs at the start of
+every command, so that a changed file is always noticed: it opens no audio, and keeps anything slow
+(a download, synthesis, importing lhotse) in ``context.store``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from adaptkit.formats.audio import Audio
+from adaptkit.lang.lexicon import Lexicon
+from adaptkit.runtime.jobs import Jobs
+from adaptkit.runtime.store import Store
+
+Group = Literal["train", "dev", "eval"]
+Role = Literal["train", "pool", "scored"]
+
+
+@dataclass(frozen=True)
+class Utterance:
+    id: str
+    speaker: str
+    words: tuple[str, ...]  # spelled as in the lexicon
+    role: Role  # a training speaker's are "train"; a test speaker's feed adaptation ("pool") or are scored
+    audio: Audio | None
+    features: str | None = None  # an entry of feats.scp, with an absolute path
+
+
+@dataclass(frozen=True)
+class Speaker:
+    id: str
+    group: Group  # every choice is made on "dev" speakers, and every result is from "eval" speakers
+    gender: Literal["f", "m"] | None = None
+    tags: frozenset[str] = frozenset()  # recipes pick speakers by these, such as "child" or "s3"
+
+
+@dataclass(frozen=True)
+class Corpus:
+    title: str  # as tables name it
+    speakers: tuple[Speaker, ...]
+    utterances: tuple[Utterance, ...]  # a speaker's pool is drawn from in this order
+    lexicon: Lexicon | None  # None for a corpus of whole-word templates
+    lm: Path | None = None  # the corpus's own ARPA file
+    unit: str = "word"  # what a token of the transcripts is
+    synthetic: bool = False
+    score_pool_unsupervised: bool = False  # unsupervised experiments score the pool too: the whole test set
+
+
+@dataclass(frozen=True)
+class CorpusOptions:
+    name: str
+    root: Path | None = None
+    lm: Path | None = None  # the prepare stage puts this in place of the corpus's own
+
+
+@dataclass(frozen=True)
+class Context:
+    store: Store
+    jobs: Jobs
+    encoding: str | None = None  # of text files that are not Unicode
+    allow_pipes: bool = False

@@ -1,0 +1,1 @@
+"""Acoustic front ends. Private: not part of the public API."""

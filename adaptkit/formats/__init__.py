@@ -1,0 +1,1 @@
+"""Other tools' files. Private: not part of the public API."""

@@ -1,0 +1,101 @@
+"""Sufficient statistics for adaptation.
+
+An utterance is kept as its frames and their sparse Gaussian posteriors. That is a tenth of the size of its
+moments, gives them in well under a millisecond, and also serves the methods that transform features.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from adaptkit.runtime.compiled import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class UtteranceStats:
+    """T frames, and N posteriors in order of frame. A frame's posteriors sum to its weight, usually 1."""
+
+    frames: np.ndarray  # (T, D) float32
+    frame: np.ndarray  # (N,) int32, a row of frames
+    gaussian: np.ndarray  # (N,) int32
+    posterior: np.ndarray  # (N,) float32
+    confidence: np.ndarray | None = None  # (T,) float32 in [0, 1] for a recognised transcript; else None
+
+    def weighted_by_confidence(self) -> UtteranceStats:
+        if self.confidence is None:
+            return self
+        return dataclasses.replace(
+            self, posterior=self.posterior * self.confidence[self.frame], confidence=None
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Sums over frames for the K Gaussians that were touched. They are not centred."""
+
+    index: np.ndarray  # (K,) the Gaussians, ascending
+    occupancy: np.ndarray  # (K,) float64, sum of posteriors, above 0
+    first_order: np.ndarray  # (K, D) float64, sum of posterior * frame
+    second_order: np.ndarray  # (K, D) float64, sum of posterior * frame ** 2
+
+    def within(self, chosen: np.ndarray) -> Moments:
+        """The moments of the Gaussians that a (G,) mask picks, such as ``Gaussians.speech``."""
+        rows = chosen[self.index]
+        return Moments(
+            self.index[rows], self.occupancy[rows], self.first_order[rows], self.second_order[rows]
+        )
+
+
+@kernel
+def _add_moments(
+    frames: np.ndarray,
+    frame: np.ndarray,
+    row: np.ndarray,
+    posterior: np.ndarray,
+    occupancy: np.ndarray,
+    first_order: np.ndarray,
+    second_order: np.ndarray,
+) -> None:
+    for n in range(len(frame)):
+        k, t, weight = row[n], frame[n], np.float64(posterior[n])
+        occupancy[k] += weight
+        for d in range(frames.shape[1]):
+            weighted = weight * frames[t, d]
+            first_order[k, d] += weighted
+            second_order[k, d] += weighted * frames[t, d]
+
+
+def sum_moments(utterances: Sequence[UtteranceStats]) -> Moments:
+    """The moments of utterances taken together."""
+    dim = utterances[0].frames.shape[1] if utterances else 0
+    touched = np.concatenate([np.zeros(0, np.int32), *(u.gaussian for u in utterances)])
+    seen = np.bincount(touched) > 0
+    index, row = np.flatnonzero(seen), np.cumsum(seen) - 1
+    occupancy, first, second = np.zeros(len(index)), np.zeros((len(index), dim)), np.zeros((len(index), dim))
+    for u in utterances:
+        _add_moments(u.frames, u.frame, row[u.gaussian], u.posterior, occupancy, first, second)
+    kept = occupancy > 0
+    if kept.all():
+        return Moments(index, occupancy, first, second)
+    return Moments(index[kept], occupancy[kept], first[kept], second[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class SpeakerStats:
+    """The speech that one adaptation is estimated from."""
+
+    speaker: str
+    utterances: tuple[UtteranceStats, ...]
+
+    @cached_property
+    def moments(self) -> Moments:
+        return sum_moments(self.utterances)
+
+    @property
+    def num_frames(self) -> int:
+        return sum(len(u.frames) for u in self.utterances)

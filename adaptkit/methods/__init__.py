@@ -1,0 +1,1 @@
+"""One file per adaptation method. Private: not part of the public API."""

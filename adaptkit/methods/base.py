@@ -1,0 +1,90 @@
+"""What every GMM adaptation method is: ``fit`` on other speakers, ``adapt`` to one, ``apply`` the result."""
+
+from __future__ import annotations
+
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.hmm.stats import SpeakerStats
+
+Prior = Mapping[str, np.ndarray]
+"""What ``fit`` learns. It is stored as it stands, so it holds numeric and string arrays only."""
+
+ADAPTED = "adapted"
+
+
+def backed_off(why: str) -> str:
+    """The status of an estimate that is simpler than the one asked for."""
+    return f"backed off: {why}"
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptation:
+    """One speaker's estimate in the method's own compact form. With no arrays it changes nothing."""
+
+    status: str  # ADAPTED, "backed off: why" or "unchanged: why"
+    arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @staticmethod
+    def unchanged(why: str) -> Adaptation:
+        return Adaptation(f"unchanged: {why}")
+
+
+@dataclass(frozen=True, eq=False)
+class Adapted:
+    """What to decode a speaker with."""
+
+    gaussians: Gaussians
+    feature_transform: np.ndarray | None = None  # (D, D + 1), [A b]: frames become A x + b
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A method, as a frozen dataclass whose fields are its options. It keeps no state."""
+
+    revision: ClassVar[int] = 1
+    """Part of every cache key: raise it when the same options start to give another result."""
+
+    def fit_options(self) -> Mapping[str, Any] | None:
+        """The options that ``fit`` depends on, or None if there is nothing to fit.
+
+        Settings that agree on these share one prior. An option that names a file gives its digest here.
+        """
+        return None
+
+    def fit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> Prior:
+        """Learn from other speakers. Each item of ``speakers`` is read from disk when it is asked for."""
+        return {}
+
+    def refit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats], start: Prior) -> Prior:
+        """Fit again after the speakers were realigned. An iterative method continues from ``start``."""
+        return self.fit(gaussians, speakers)
+
+    def fit_left_out(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> Iterator[Prior]:
+        """For each speaker in turn, the prior from all the others. Override it where work can be shared."""
+        loaded = list(speakers)
+        for position in range(len(loaded)):
+            yield self.fit(gaussians, loaded[:position] + loaded[position + 1 :])
+
+    @abstractmethod
+    def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
+        """Estimate from at least one utterance. Too little speech gives a status, never an exception."""
+
+    @abstractmethod
+    def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
+        """From the arrays of an adaptation that changes something to the adapted model."""
+
+    def apply(self, gaussians: Gaussians, prior: Prior, adaptation: Adaptation) -> Adapted:
+        return self.expand(gaussians, prior, adaptation.arrays) if adaptation.arrays else Adapted(gaussians)
+
+
+def method_class(name: str) -> type[Method]:
+    """The class that ``methods/<name>.py`` calls METHOD."""
+    cls: type[Method] = importlib.import_module(f"adaptkit.methods.{name}").METHOD
+    return cls

@@ -1,0 +1,1 @@
+"""Scoring, significance, tables and plots. Private: not part of the public API."""

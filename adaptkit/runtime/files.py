@@ -1,0 +1,69 @@
+"""Files that appear whole or not at all, and the fingerprints of input files."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from adaptkit.errors import file_error
+
+PARTIAL_SUFFIX = ".partial"
+
+
+@contextmanager
+def atomic_path(target: Path) -> Iterator[Path]:
+    """Yield an unused name beside ``target``, and rename it to ``target`` if the block succeeds.
+
+    The block may create a file or a folder. A folder replaces only an empty one.
+    """
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    try:
+        yield partial
+        partial.replace(target)
+    except OSError as error:
+        if error.filename is None or error.filename == os.fspath(partial):
+            error.filename = os.fspath(target)
+        raise
+    finally:
+        remove(partial)
+
+
+def remove(path: Path) -> None:
+    """Delete a file or a folder if it exists."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def write_bytes(target: Path, content: bytes) -> None:
+    with atomic_path(target) as partial:
+        partial.write_bytes(content)
+
+
+def write_text(target: Path, content: str) -> None:
+    write_bytes(target, content.encode("utf-8"))
+
+
+def file_digest(path: Path) -> str:
+    """SHA-256 of an input file."""
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise file_error(path, f"cannot be read ({error.strerror})") from error
+
+
+def file_stamp(path: str | Path) -> tuple[int, int]:
+    """Size and modification time: the fingerprint of files too many or too large to hash on every run."""
+    try:
+        status = Path(path).stat()
+    except OSError as error:
+        raise file_error(path, f"cannot be read ({error.strerror})") from error
+    return status.st_size, status.st_mtime_ns

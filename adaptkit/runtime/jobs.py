@@ -1,0 +1,158 @@
+"""Running a function over many tasks: on this machine, or on any ``concurrent.futures.Executor``."""
+
+from __future__ import annotations
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from logging.handlers import BufferingHandler
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from adaptkit.runtime.progress import progress_bar
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+_Message = tuple[str, int, str]  # logger name, level, text
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def use_one_thread() -> None:
+    """Keep BLAS to one thread here and in child processes.
+
+    Jobs are the unit of parallelism, and sums then do not depend on the number of cores.
+    """
+    if any(os.environ.get(name) != "1" for name in _THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+        ThreadpoolController().limit(limits=1)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    if parent is not None:
+        parent.join()
+        os._exit(1)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _run_elsewhere(function: Callable[[_Task], _Result], task: _Task) -> tuple[_Result, list[_Message]]:
+    """Run a task in another process, and bring its log messages home with its result."""
+    use_one_thread()
+    logger, handler = logging.getLogger("adaptkit"), BufferingHandler(capacity=1 << 30)
+    logger.setLevel(logging.DEBUG)
+    logger.propagate = False
+    logger.addHandler(handler)
+    try:
+        return function(task), [(r.name, r.levelno, r.getMessage()) for r in handler.buffer]
+    finally:
+        logger.removeHandler(handler)
+
+
+def _run_here(function: Callable[[_Task], _Result], task: _Task) -> tuple[_Result, list[_Message]]:
+    return function(task), []
+
+
+class Jobs:
+    """Maps functions over tasks, ``count`` at a time, and gives the results in the tasks' order.
+
+    A function is defined at module level and a task is small: on a cluster both travel to the worker,
+    which reads its inputs from the shared folder.
+    """
+
+    def __init__(self, count: int = 1, cluster: Executor | None = None) -> None:
+        self.count = count
+        self._cluster = cluster
+        self._threads: ThreadPoolExecutor | None = None
+        self._processes: ProcessPoolExecutor | None = None
+
+    def map(
+        self,
+        function: Callable[[_Task], _Result],
+        tasks: Sequence[_Task],
+        label: str | None = None,
+        *,
+        threads: bool = False,
+    ) -> Iterator[_Result]:
+        """Yield each task's result. ``threads`` says that the function spends its time without the GIL."""
+        if not tasks:
+            return
+        with progress_bar(label, len(tasks)) as advance:
+            if self._cluster is None and (self.count == 1 or len(tasks) == 1):
+                results: Iterator[_Result] = map(function, tasks)
+            else:
+                results = self._in_parallel(function, tasks, threads and self._cluster is None)
+            for result in results:
+                advance()
+                yield result
+
+    def run(
+        self,
+        function: Callable[[_Task], object],
+        tasks: Sequence[_Task],
+        label: str | None = None,
+        *,
+        threads: bool = False,
+    ) -> None:
+        """Run tasks that store their own results."""
+        for _ in self.map(function, tasks, label, threads=threads):
+            pass
+
+    def close(self) -> None:
+        if self._threads is not None:
+            self._threads.shutdown(cancel_futures=True)
+        if self._processes is not None:
+            # Workers write by atomic rename, so one that is stopped in mid-task leaves nothing wrong.
+            for worker in multiprocessing.active_children():
+                if worker.pid in self._processes._processes:
+                    worker.terminate()
+            self._processes.shutdown(cancel_futures=True)
+        self._threads = self._processes = None
+
+    def _executor(self, threads: bool) -> Executor:
+        if self._cluster is not None:
+            return self._cluster
+        if threads:
+            self._threads = self._threads or ThreadPoolExecutor(self.count)
+            return self._threads
+        context = multiprocessing.get_context("spawn")
+        self._processes = self._processes or ProcessPoolExecutor(self.count, context, _start_worker)
+        return self._processes
+
+    def _in_parallel(
+        self, function: Callable[[_Task], _Result], tasks: Sequence[_Task], threads: bool
+    ) -> Iterator[_Result]:
+        executor = self._executor(threads)
+        runner = _run_here if threads else _run_elsewhere
+        running: deque[Future[tuple[_Result, list[_Message]]]] = deque()
+
+        def oldest() -> _Result:
+            result, messages = running.popleft().result()
+            for name, level, text in messages:
+                logging.getLogger(name).log(level, "%s", text)
+            return result
+
+        try:
+            for task in tasks:
+                running.append(executor.submit(runner, function, task))
+                if len(running) >= 4 * self.count:  # bounds the memory held by results that wait their turn
+                    yield oldest()
+            while running:
+                yield oldest()
+        finally:
+            for future in running:
+                future.cancel()

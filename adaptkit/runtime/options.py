@@ -1,0 +1,49 @@
+"""From a section of the config to a frozen dataclass, with every value checked."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from annotated_types import Ge, Gt, Le
+from pydantic import TypeAdapter, ValidationError
+
+from adaptkit.errors import InputError, unknown_name
+
+Count = Annotated[int, Ge(0)]
+PositiveInt = Annotated[int, Gt(0)]
+Positive = Annotated[float, Gt(0)]
+NonNegative = Annotated[float, Ge(0)]
+Fraction = Annotated[float, Ge(0), Le(1)]
+
+_Options = TypeVar("_Options")
+
+
+@functools.cache
+def _adapter(cls: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(cls)
+
+
+def parse_options(cls: type[_Options], values: Mapping[str, Any], section: str) -> _Options:
+    """Build the dataclass ``cls``. Errors name the option as ``section.field``."""
+    schema: Any = cls
+    known = [field.name for field in dataclasses.fields(schema)]
+    prefix = f"{section}." if section else ""
+    for name in values:
+        if name not in known:
+            raise unknown_name("option", f"{prefix}{name}", (f"{prefix}{option}" for option in known))
+    try:
+        options: _Options = _adapter(schema).validate_python(dict(values))
+    except ValidationError as error:
+        problems = error.errors()
+        name = str(problems[0]["loc"][0]) if problems[0]["loc"] else ""
+        if name and values.get(name) is None:
+            raise InputError(f"{prefix}{name} must be set") from None
+        causes = dict.fromkeys(problem["msg"] for problem in problems if problem["loc"][:1] in ((name,), ()))
+        cause = ", or ".join(causes).replace("Input should", "it should").removeprefix("Value error, ")
+        raise InputError(
+            f"{prefix}{name}={values[name]}: {cause}" if name else f"{section}: {cause}"
+        ) from None
+    return options

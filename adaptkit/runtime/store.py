@@ -1,0 +1,92 @@
+"""Artefacts addressed by what they were made from, so that a stale one can never be found."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from adaptkit.runtime.artefact import Artefact, DamagedArtefact, read_artefact, write_artefact
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Key:
+    kind: str
+    digest: str
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, set | frozenset):
+        return sorted(value)
+    if isinstance(value, Path):
+        return str(value)
+    raise TypeError(f"{type(value).__name__} cannot be part of a key")
+
+
+def make_key(kind: str, *inputs: Any) -> Key:
+    """The key of an artefact. ``inputs`` are its options and its inputs' keys: JSON values or dataclasses."""
+    text = json.dumps([kind, inputs], default=_plain, sort_keys=True)
+    return Key(kind, hashlib.sha256(text.encode()).hexdigest()[:24])
+
+
+@dataclass(frozen=True)
+class Store:
+    """A folder of artefacts. Any number of processes may share it."""
+
+    root: Path
+
+    def path(self, key: Key, suffix: str = ".npz") -> Path:
+        return self.root / key.kind / f"{key.digest}{suffix}"
+
+    def find(self, key: Key) -> Artefact | None:
+        """The artefact, or None if it has yet to be made. A damaged one is reported and removed."""
+        path = self.path(key)
+        try:
+            return read_artefact(path, key.kind, key.digest)
+        except FileNotFoundError:
+            return None
+        except DamagedArtefact as damage:
+            log.warning("%s is damaged (%s) and will be rebuilt", path, damage)
+            path.unlink(missing_ok=True)
+            return None
+
+    def has(self, key: Key) -> bool:
+        return self.find(key) is not None
+
+    def load(self, key: Key) -> Artefact:
+        """An artefact that an earlier step has made."""
+        artefact = self.find(key)
+        if artefact is None:
+            raise OSError(f"{self.path(key)} was lost or damaged during the run; run again to rebuild it")
+        return artefact
+
+    def save(self, key: Key, artefact: Artefact) -> None:
+        write_artefact(self.path(key), key.kind, artefact, key.digest)
+
+    def lock(self, key: Key) -> FileLock:
+        """A lock that keeps two runs from making the same artefact. It dies with its process."""
+        path = self.path(key, ".lock")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return FileLock(path)
+
+    def ensure(self, key: Key, make: Callable[[], Artefact]) -> Artefact:
+        """The stored artefact, made first if need be."""
+        artefact = self.find(key)
+        if artefact is None:
+            with self.lock(key):
+                artefact = self.find(key)
+                if artefact is None:
+                    artefact = make()
+                    self.save(key, artefact)
+        return artefact

@@ -1,0 +1,1 @@
+"""Graphs and the compiled kernels that walk them. Private: not part of the public API."""

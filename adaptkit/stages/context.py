@@ -1,0 +1,100 @@
+"""What a stage works with: one invocation, and one system within it."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from adaptkit.runtime.jobs import Jobs
+from adaptkit.runtime.options import Count, PositiveInt, parse_options
+from adaptkit.runtime.store import Store
+from adaptkit.stages.config import merged
+from adaptkit.stages.grid import Experiment
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The top-level options."""
+
+    exp_dir: Path
+    stage: Count
+    stop_stage: Count
+    nj: PositiveInt | None
+    seed: Count
+    encoding: str | None
+    allow_pipes: bool
+    pipeline: Literal["gmm", "hybrid", "templates", "sphinx"]
+    train_speakers: tuple[str, ...] | None
+
+    @staticmethod
+    def of(config: Mapping[str, Any]) -> Settings:
+        return parse_options(Settings, {name: config[name] for name in Settings.__annotations__}, "")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One invocation of a recipe."""
+
+    config: Mapping[str, Any]
+    overrides: tuple[str, ...]
+    experiments: tuple[Experiment, ...]
+    exp_dir: Path
+    results_dir: Path
+    jobs: Jobs
+
+    @functools.cached_property
+    def store(self) -> Store:
+        return Store(self.exp_dir / "store")
+
+    @functools.cached_property
+    def systems(self) -> list[System]:
+        """The systems that some experiment runs on."""
+        names = dict.fromkeys(experiment.system for experiment in self.experiments if not experiment.skip)
+        return [System(self, name, merged(self.config, self.config["systems"][name])) for name in names]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """One recogniser: the run's config with the system's own changes laid over it."""
+
+    run: Run
+    name: str
+    config: Mapping[str, Any]
+    memo: dict[Any, Any] = field(default_factory=dict)
+
+    @functools.cached_property
+    def settings(self) -> Settings:
+        return Settings.of(self.config)
+
+    @property
+    def store(self) -> Store:
+        return self.run.store
+
+    @property
+    def jobs(self) -> Jobs:
+        return self.run.jobs
+
+    @property
+    def experiments(self) -> list[Experiment]:
+        return [e for e in self.run.experiments if e.system == self.name and not e.skip]
+
+    def options(self, cls: type[_Value], section: str) -> _Value:
+        return parse_options(cls, self.config[section], section)
+
+
+def once(step: Callable[[System], _Value]) -> Callable[[System], _Value]:
+    """Work a step out once for each system. Steps call the steps that they need, as in a makefile."""
+
+    @functools.wraps(step)
+    def remembered(system: System) -> _Value:
+        if step not in system.memo:
+            system.memo[step] = step(system)
+        value: _Value = system.memo[step]
+        return value
+
+    return remembered

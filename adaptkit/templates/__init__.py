@@ -1,0 +1,1 @@
+"""The DTW word recogniser and spectral mapping. Private: not part of the public API."""

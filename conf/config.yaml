@@ -1,0 +1,43 @@
+defaults:
+  - _self_
+  - corpus: custom
+  - features: mfcc
+  - model: triphone
+  - decode: default
+  - executor: local
+  - recipe: ???
+  # What a recipe does differently on one corpus, such as a stand-in's smaller model.
+  - optional design: ${recipe}_${corpus}
+
+exp_dir: exp/${recipe.name}
+stage: 0
+stop_stage: 7
+nj: null            # jobs; null for one a core
+seed: 0
+encoding: null      # of text files that are not Unicode: latin-1, gbk, euc-kr, ...
+allow_pipes: false  # run the commands in wav.scp
+
+recipe:
+  name: ???
+  title: ???
+  published: null    # a file in conf/published
+  paper_corpora: []  # the paper's own corpora; any other is reported as a stand-in
+
+pipeline: gmm         # the kind of recogniser
+train_speakers: null  # train on the speakers with any of these tags; null for all
+task:
+  kind: word  # word, word_loop, phone_loop or isolated
+  order: 2    # of the n-gram estimated from the training text when the corpus has no model
+  own_lm: true  # false: estimate that n-gram even when the corpus has a model
+
+# A system is this config with some of it replaced. An experiment names the system that it runs on.
+systems:
+  main: {}
+experiments: {}
+only: null  # run just these experiments
+
+# Any of these runs one grid in place of the recipe's experiments.
+methods: null
+amounts: null
+mode: null
+draws: null

@@ -1,0 +1,16 @@
+# @package _global_
+defaults:
+  - override /corpus: speechocean762
+
+recipe:
+  name: speechocean762
+  title: Every method on non-native English
+
+experiments:
+  supervised:
+    title: Supervised adaptation
+    amounts: [1, 3, 10]
+    rows:
+      map: {method: map}
+      mllr: {method: mllr}
+      fmllr: {method: fmllr}
