@@ -1,0 +1,52 @@
+"""Finding an isolated word in its recording, from the energy of each frame."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptkit.runtime.options import NonNegative, Positive
+
+_NOISE_PERCENTILE = 10
+
+
+@dataclass(frozen=True)
+class EndpointOptions:
+    range_db: Positive = 40.0  # speech lies within this of the loudest frame
+    above_noise_db: NonNegative = 8.0  # and this far above the background
+    max_gap_ms: NonNegative = 300.0  # a longer pause ends the word
+    min_burst_ms: NonNegative = 30.0  # a shorter sound is a click
+    margin_ms: NonNegative = 10.0  # kept on either side
+
+
+def _runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of true values starts, and where it has ended."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def find_word(energy: np.ndarray, frame_shift_ms: float, options: EndpointOptions) -> slice:
+    """The frames of the word: empty if the recording is digital silence.
+
+    Bursts of sound are joined across short pauses, and the group that stands out most is the word.
+    """
+    sounding = energy > 0
+    if not sounding.any():
+        return slice(0, 0)
+    level = 10 * np.log10(np.maximum(energy, energy[sounding].min()))
+    peak, noise = level.max(), np.percentile(level[sounding], _NOISE_PERCENTILE)
+    # In a noisy or tightly cut recording the background is near the peak: stay in the lower half.
+    threshold = max(peak - options.range_db, min(noise + options.above_noise_db, (noise + peak) / 2))
+    starts, ends = _runs(sounding & (level >= threshold))
+
+    lasting = (ends - starts) * frame_shift_ms >= options.min_burst_ms
+    if lasting.any():
+        starts, ends = starts[lasting], ends[lasting]
+    apart = (starts[1:] - ends[:-1]) * frame_shift_ms > options.max_gap_ms
+    starts, ends = starts[np.append(True, apart)], ends[np.append(apart, True)]
+
+    excess = np.append(0, np.cumsum(np.maximum(level - threshold, 0)))
+    word = np.argmax(excess[ends] - excess[starts])
+    margin = round(options.margin_ms / frame_shift_ms)
+    return slice(max(int(starts[word]) - margin, 0), min(int(ends[word]) + margin, len(energy)))
