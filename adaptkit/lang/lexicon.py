@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
+
+from adaptkit.errors import file_error
+from adaptkit.formats.text import read_lines
+from adaptkit.runtime.files import write_text
 
 SILENCE = "SIL"
+MARKERS = frozenset({"<s>", "</s>", "<eps>"})  # found in lexicons and transcripts, but not words
+
+_NOISE = re.compile(r"spn|nsn|lau|\+.+\+|<.+>|\[.+\]", re.IGNORECASE)  # as Kaldi and Sphinx name such phones
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_COMMENT = re.compile(r";;|##|//|[#;](\s|$)")
 
 
 @dataclass(frozen=True)
@@ -34,3 +46,81 @@ class Lexicon:
             for word, variants in self.entries.items()
             if all(self.nonspeech_phones.issuperset(v.phones) for v in variants)
         )
+
+
+def make_lexicon(pronunciations: Iterable[tuple[str, Pronunciation]]) -> Lexicon:
+    """Gather (word, pronunciation) pairs. Their order is immaterial, and a repeat keeps its best probability."""
+    found: dict[str, dict[tuple[str, ...], float]] = {}
+    for word, pronunciation in pronunciations:
+        variants = found.setdefault(word, {})
+        variants[pronunciation.phones] = max(pronunciation.probability, variants.get(pronunciation.phones, 0))
+    entries = {word: tuple(Pronunciation(*v) for v in sorted(found[word].items())) for word in sorted(found)}
+    phones = {phone for variants in found.values() for variant in variants for phone in variant}
+    return Lexicon(entries, frozenset({SILENCE, *filter(_NOISE.fullmatch, phones)}))
+
+
+def without_stress(lexicon: Lexicon) -> Lexicon:
+    """The lexicon with AH0, AH1 and AH2 all as AH."""
+    return make_lexicon(
+        (word, Pronunciation(tuple(phone.rstrip("012") or phone for phone in v.phones), v.probability))
+        for word, variants in lexicon.entries.items()
+        for v in variants
+    )
+
+
+def without_variant(word: str) -> str:
+    """``A`` for ``A(2)``."""
+    return _VARIANT.sub("", word) if word.endswith(")") else word
+
+
+def _pronunciation(fields: list[str], always_weighted: bool) -> Pronunciation:
+    """Parse what follows the word. Raises ValueError with the cause."""
+    if len(fields) > 1 and fields[0].startswith("[") and fields[0].endswith("]"):
+        fields = fields[1:]  # HTK's output symbol
+    probability = 1.0
+    # SAMPA has phones named 2 and 9, so a whole number is a probability only if every line has one.
+    if fields and _NUMBER.fullmatch(fields[0]) and (always_weighted or not fields[0].isdigit()):
+        probability = float(fields[0].replace(",", "."))
+        if not 0 < probability <= 1:
+            raise ValueError(f"has the probability {fields[0]}, which must be above 0 and at most 1")
+        with_silence = len(fields) > 4 and all(map(_NUMBER.fullmatch, fields[1:4]))  # lexiconp_silprob.txt
+        fields = fields[4:] if with_silence else fields[1:]
+    if not fields:
+        raise ValueError("has no phones")
+    return Pronunciation(tuple(SILENCE if f.upper() == SILENCE else f for f in fields), probability)
+
+
+def read_lexicon(path: str | Path, encoding: str | None = None) -> Lexicon:
+    """Read lines of ``WORD [probability] PHONE...``, as Kaldi, Sphinx, HTK and CMUdict write them."""
+    rows = []
+    for number, line in read_lines(path, encoding):
+        word, *fields = line.split()
+        if not _COMMENT.match(line) and word.lower() not in MARKERS:
+            rows.append(
+                (number, without_variant(word), fields[: fields.index("#")] if "#" in fields else fields)
+            )
+    # "#SHARP-SIGN SH AA R P" is an entry, and "#made by hand" is not.
+    plain = {field for _, word, fields in rows if word[0] not in "#;" for field in fields}
+    rows = [
+        (number, word, fields)
+        for number, word, fields in rows
+        if word[0] not in "#;" or (fields and all(f in plain or _NUMBER.fullmatch(f) for f in fields))
+    ]
+    if not rows:
+        raise file_error(path, "holds no pronunciations")
+    weighted = all(len(fields) > 1 and _NUMBER.fullmatch(fields[0]) for _, _, fields in rows)
+    pronunciations = []
+    for number, word, fields in rows:
+        try:
+            pronunciations.append((word, _pronunciation(fields, weighted)))
+        except ValueError as error:
+            raise file_error(path, f"'{word}' {error}", number) from None
+    return make_lexicon(pronunciations)
+
+
+def write_lexicon(lexicon: Lexicon, path: Path) -> None:
+    """Write Kaldi's lexicon.txt, or lexiconp.txt if some probability is not 1."""
+    pairs = [(word, variant) for word, variants in lexicon.entries.items() for variant in variants]
+    weighted = any(variant.probability != 1 for _, variant in pairs)
+    lines = (" ".join([word, *([repr(float(v.probability))] * weighted), *v.phones]) for word, v in pairs)
+    write_text(path, "".join(f"{line}\n" for line in lines))

@@ -1,0 +1,54 @@
+"""Dividing speakers into groups, and test speakers' utterances into a pool and a scored half."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from adaptkit.corpora.base import Group, Role, Speaker, Utterance
+
+_Item = TypeVar("_Item")
+
+
+def evenly_spaced(items: Sequence[_Item], count: int) -> list[_Item]:
+    """The middle item of each of ``count`` equal stretches; all of them if there are no more than that."""
+    count = min(count, len(items))
+    return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
+
+
+def hold_out(speakers: Iterable[Speaker], count: int) -> tuple[Speaker, ...]:
+    """Move ``count`` training speakers to development, evenly spaced within each gender."""
+    speakers = sorted(speakers, key=lambda speaker: speaker.id)
+    training = sorted((s for s in speakers if s.group == "train"), key=lambda speaker: speaker.gender or "")
+    chosen = set(evenly_spaced(training, count))
+    return tuple(replace(speaker, group="dev") if speaker in chosen else speaker for speaker in speakers)
+
+
+def dev_or_eval(speaker_ids: Iterable[str]) -> dict[str, Group]:
+    """Number test speakers from 0 in order of id: 1, 4, 7, ... are for development, the rest for evaluation."""
+    return {name: "dev" if i % 3 == 1 else "eval" for i, name in enumerate(sorted(set(speaker_ids)))}
+
+
+def assign_roles(utterances: Iterable[Utterance], speakers: Iterable[Speaker]) -> tuple[Utterance, ...]:
+    """The utterances of ``speakers`` in order of speaker and id, with their roles.
+
+    A test speaker's utterances at even positions are the pool, and those at odd positions are scored.
+    A lone utterance is scored.
+    """
+    groups: Mapping[str, Group] = {speaker.id: speaker.group for speaker in speakers}
+    spoken = defaultdict(list)
+    for utterance in sorted(utterances, key=lambda utterance: utterance.id):
+        spoken[utterance.speaker].append(utterance)
+
+    def role(speaker: str, position: int) -> Role:
+        if groups[speaker] == "train":
+            return "train"
+        return "scored" if position % 2 or len(spoken[speaker]) == 1 else "pool"
+
+    return tuple(
+        replace(utterance, role=role(speaker, position))
+        for speaker in sorted(groups)
+        for position, utterance in enumerate(spoken[speaker])
+    )

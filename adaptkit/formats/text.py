@@ -1,0 +1,199 @@
+"""The one reader of users' text files: it settles compression, encoding, line ends and normal form."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import gzip
+import io
+import itertools
+import re
+import shutil
+import subprocess
+import unicodedata
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from adaptkit.errors import InputError, file_error
+
+MAX_LINE_CHARACTERS = 1 << 24  # spk2utt puts a million ids of one speaker on a line this long
+
+_BLOCK = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_INVISIBLE = "\ufeff\u200b\x1a"  # byte-order mark, zero-width space, the end-of-file mark of DOS
+_DELIMITERS = "\t,;|"
+_TITLE_ROWS = 20
+_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+
+# No text holds NUL, so it can stand for undecodable bytes until their line number is known.
+_AS_NUL = "adaptkit.nul"
+codecs.register_error(_AS_NUL, lambda error: ("\0", getattr(error, "end", 0)))
+
+
+def _open(path: Path) -> Any:
+    with path.open("rb") as stream:
+        magic = stream.read(2)
+    if magic == b"\x1f\x8b":
+        return gzip.open(path)
+    if magic == b"\x1f\x9d":  # Unix compress, as on the older LDC discs
+        if shutil.which("gzip") is None:
+            raise file_error(path, "is a .Z file, and reading one needs the gzip program")
+        done = subprocess.run(["gzip", "-dc", "--", path], capture_output=True, check=False)
+        if done.returncode:
+            raise file_error(path, "is a damaged .Z file")
+        return io.BytesIO(done.stdout)
+    return path.open("rb")
+
+
+def _is_utf8(stream: Any) -> bool:
+    stream.seek(0)
+    try:
+        for _ in codecs.iterdecode(iter(lambda: stream.read(_BLOCK), b""), "utf-8"):
+            pass
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _codec(stream: Any, encoding: str | None) -> str:
+    """A file that is Unicode is read as such, so one ``encoding`` serves a mixed set of files."""
+    head = stream.read(4096)
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) // 8:  # the high bytes of ASCII characters
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if encoding is None:
+        return "utf-8"
+    try:
+        "".encode(encoding)
+    except (LookupError, ValueError):
+        raise InputError(f"encoding={encoding} is not a text encoding; try latin-1, gbk or euc-kr") from None
+    return "utf-8" if _is_utf8(stream) else encoding
+
+
+def read_blocks(path: str | Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """Runs of whole lines in NFC with ``\\n`` line ends, each with the number of its first line."""
+    try:
+        with _open(Path(path)) as stream:
+            codec = _codec(stream, encoding)
+            stream.seek(0)
+            text, number = io.TextIOWrapper(stream, codec, _AS_NUL), 1
+            while block := text.read(_BLOCK):
+                block += text.readline(MAX_LINE_CHARACTERS + 1)
+                if (bad := block.find("\0")) >= 0:
+                    raise file_error(
+                        path,
+                        f"is not {codec.upper()} text; name its encoding, as in encoding=latin-1, "
+                        "encoding=gbk or encoding=euc-kr",
+                        number + block.count("\n", 0, bad),
+                    )
+                last = block.rfind("\n", 0, -1) + 1
+                if len(block) - last - block.endswith("\n") > MAX_LINE_CHARACTERS:
+                    cause = f"the line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+                    raise file_error(path, cause, number + block.count("\n", 0, last))
+                for character in _INVISIBLE:
+                    block = block.replace(character, "")
+                yield number, unicodedata.normalize("NFC", block)
+                number += block.count("\n")
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise file_error(path, f"is a damaged gzip file ({error})") from None
+    except UnicodeError as error:
+        raise file_error(path, f"cannot be decoded with encoding={encoding} ({error})") from None
+    except OSError as error:
+        raise file_error(path, f"cannot be read ({error.strerror})") from None
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> str:
+    """A whole file in NFC with ``\\n`` line ends. ``encoding`` applies if the file is not Unicode."""
+    return "".join(block for _, block in read_blocks(path, encoding))
+
+
+def _all_lines(path: str | Path, encoding: str | None) -> Iterator[tuple[int, str]]:
+    for first, block in read_blocks(path, encoding):
+        yield from enumerate(block.removesuffix("\n").split("\n"), first)
+
+
+def read_lines(path: str | Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, stripped, with its number. ``str.split`` then knows every kind of space."""
+    for number, line in _all_lines(path, encoding):
+        if stripped := line.strip():
+            yield number, stripped
+
+
+def _rows(
+    path: str | Path, lines: Iterator[tuple[int, str]], delimiter: str
+) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == "\t":  # transcripts in TSV hold lone quotes, so a quote never spans cells there
+        for number, line in lines:
+            cells = [cell.strip() for cell in line.split("\t")]
+            yield number, [m[1].replace('""', '"') if (m := _QUOTED.fullmatch(c)) else c for c in cells]
+        return
+    for number, line in lines:
+        # The reader takes further lines only to finish a quoted cell.
+        source = itertools.chain([line + "\n"], (more + "\n" for _, more in lines))
+        try:
+            yield number, next(csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True))
+        except csv.Error as error:
+            raise file_error(path, f"a quoted cell is not closed properly ({error})", number) from None
+
+
+def _column(name: str) -> str:
+    return "_".join(name.replace('"', "").lower().split())
+
+
+def read_table(
+    path: str | Path, required: Sequence[str], encoding: str | None = None
+) -> Iterator[tuple[int, dict[str, str]]]:
+    """The rows of a CSV or TSV file, each with its line number.
+
+    The header is the first row that names every required column, in any letter case; titles above it are
+    passed over. Other columns appear under their lower-case names.
+    """
+    wanted = {_column(name): name for name in required}
+    lines = _all_lines(path, encoding)
+    missing, nearest = list(wanted), None
+    for number, line in itertools.islice(((n, text) for n, text in lines if text.strip()), _TITLE_ROWS):
+        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
+            columns = [_column(cell) for cell in line.split(delimiter)]
+            absent = [name for name in wanted if name not in columns]
+            if not absent:
+                if twice := [name for name in wanted if columns.count(name) > 1]:
+                    raise file_error(path, f"the column '{twice[0]}' appears twice", number)
+                yield from _records(path, lines, delimiter, [wanted.get(name, name) for name in columns])
+                return
+            if len(absent) < len(missing):
+                missing, nearest = absent, number
+    raise file_error(path, f"no header row names the column {', '.join(map(repr, missing))}", nearest)
+
+
+def _records(
+    path: str | Path, lines: Iterator[tuple[int, str]], delimiter: str, columns: list[str]
+) -> Iterator[tuple[int, dict[str, str]]]:
+    for number, row in _rows(path, lines, delimiter):
+        cells = [cell.strip() for cell in row]
+        if any(cells[len(columns) :]):
+            raise file_error(path, f"has {len(cells)} cells, but the header has {len(columns)}", number)
+        if any(cells):
+            yield number, dict(itertools.zip_longest(columns, cells[: len(columns)], fillvalue=""))
+
+
+def find_path(name: str, folders: Sequence[Path]) -> Path | None:
+    """The file that a line of text names: the first found under ``folders``, in either normal form."""
+    for spelling in dict.fromkeys((name, unicodedata.normalize("NFD", name))):
+        for folder in folders:
+            try:
+                if (path := folder / spelling).is_file():
+                    return path
+            except OSError:  # a name too long for the file system, or a folder closed to this user
+                continue
+    return None
