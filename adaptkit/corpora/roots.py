@@ -1,13 +1,19 @@
-"""Finding a corpus on disk."""
+"""Finding a corpus on disk, and keeping a downloaded or synthesised one in the store."""
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
 
 from adaptkit.corpora.base import CorpusOptions
 from adaptkit.errors import InputError, file_error
+from adaptkit.runtime.artefact import Artefact
+from adaptkit.runtime.files import atomic_path, file_digest, file_stamp, remove
+from adaptkit.runtime.store import Key, Store
+
+log = logging.getLogger(__name__)
 
 ROOT_VARIABLE = "ADAPTKIT_CORPORA"
 
@@ -49,3 +55,38 @@ def find_root(
     if holds is not None and not (root / holds).exists():
         raise file_error(root, f"has no {holds}, so it is not the root of {options.name} (corpus.root)")
     return root
+
+
+def _intact(folder: Path, inventory: Artefact | None) -> bool:
+    if inventory is None:
+        return False
+    try:
+        return all(
+            list(file_stamp(folder / name)) == stamp or file_digest(folder / name) == digest
+            for name, (stamp, digest) in inventory.meta.items()
+        )
+    except InputError:  # a file is gone
+        return False
+
+
+def has_folder(store: Store, key: Key) -> bool:
+    return _intact(store.path(key, ""), store.find(key))
+
+
+def stored_folder(store: Store, key: Key, fill: Callable[[Path], None]) -> Path:
+    """A folder in the store. ``fill`` makes it the first time, and again if a file is lost or changed."""
+    folder = store.path(key, "")
+    if has_folder(store, key):
+        return folder
+    with store.lock(key):
+        if not has_folder(store, key):
+            if store.has(key):
+                log.warning("%s is damaged and will be rebuilt", folder)
+            remove(folder)
+            with atomic_path(folder) as partial:
+                partial.mkdir()
+                fill(partial)
+            files = [path for path in folder.rglob("*") if path.is_file()]
+            inventory = {str(p.relative_to(folder)): (file_stamp(p), file_digest(p)) for p in files}
+            store.save(key, Artefact(meta=inventory))
+    return folder

@@ -27,7 +27,7 @@ def hold_out(speakers: Iterable[Speaker], count: int) -> tuple[Speaker, ...]:
 
 
 def dev_or_eval(speaker_ids: Iterable[str]) -> dict[str, Group]:
-    """Number test speakers from 0 in order of id: 1, 4, 7, ... are for development, the rest for evaluation."""
+    """Number test speakers from 0 in order of id: 1, 4, 7, ... are for development."""
     return {name: "dev" if i % 3 == 1 else "eval" for i, name in enumerate(sorted(set(speaker_ids)))}
 
 

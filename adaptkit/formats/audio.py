@@ -21,12 +21,14 @@ import soundfile
 import soxr
 
 from adaptkit.errors import file_error
-from adaptkit.formats import sphere
+from adaptkit.formats import sphere, waxholm
 from adaptkit.runtime.files import file_stamp
 
 log = logging.getLogger(__name__)
 
-AUDIO_SUFFIXES = frozenset({".wav", ".flac", ".mp3", ".ogg", ".opus", ".sph", ".wv1", ".aif", ".aiff"})
+AUDIO_SUFFIXES = frozenset(
+    {".wav", ".flac", ".mp3", ".ogg", ".opus", ".sph", ".wv1", ".smp", ".aif", ".aiff"}
+)
 MAX_UTTERANCE_SECONDS = 600
 MAX_OVERSHOOT_SECONDS = 0.5  # how far rounded times may run past a recording's end; Kaldi allows as much
 MAX_CHANNELS = 64
@@ -46,6 +48,7 @@ class Audio:
     duration: float | None = None  # None for the rest of the file
     channel: int | None = None  # None for the average of all channels
     pipe: bool = False
+    raw: tuple[int, str] | None = None  # for mono 16-bit PCM with no header: its rate, and "big" or "little"
 
 
 @dataclass(frozen=True)
@@ -111,8 +114,14 @@ def _sphere_as_wav(recording: Audio, stamp: tuple[int, int] | None) -> bytes:
         return sphere.sphere_to_wav(stream.read(), recording.path)
 
 
+def _as_wav(samples: np.ndarray, rate: int, name: str) -> io.BytesIO:
+    _checked(AudioInfo(rate, samples.shape[1], len(samples)), name)
+    soundfile.write(wav := io.BytesIO(), samples.astype(np.int16), rate, format="WAV")
+    return wav
+
+
 def _check_wav(stream: BinaryIO, size: int, audio: Audio) -> None:
-    """Refuse a WAV file that stops short, which libsndfile would pass. Fill in the size that a pipe left out."""
+    """Refuse a WAV file that stops short, which libsndfile would pass. Fill in a size left out by a pipe."""
     position = 12
     while position + 8 <= size:
         stream.seek(position)
@@ -142,7 +151,15 @@ def _opened(audio: Audio) -> Iterator[soundfile.SoundFile]:
         magic, size = stream.read(12), stream.seek(0, os.SEEK_END)
         if size == 0:
             raise file_error(audio.path, "is empty: it holds no bytes")
-        if magic.startswith(sphere.MAGIC):
+        stream.seek(0)
+        if audio.raw is not None:
+            if size % 2:
+                raise file_error(audio.path, "is truncated: it ends inside a 16-bit sample")
+            samples = np.frombuffer(stream.read(), ">i2" if audio.raw[1] == "big" else "<i2")
+            stream = _as_wav(samples[:, None], audio.raw[0], audio.path)
+        elif magic.startswith(b"file=samp") or audio.path.lower().endswith(".smp"):
+            stream = _as_wav(*waxholm.decode_smp(stream.read(), audio.path), audio.path)
+        elif magic.startswith(sphere.MAGIC):
             stamp = None if audio.pipe else file_stamp(audio.path)
             stream = io.BytesIO(_sphere_as_wav(Audio(audio.path, pipe=audio.pipe), stamp))
         elif magic.startswith(b"RIFF"):

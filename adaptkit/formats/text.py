@@ -7,14 +7,15 @@ import csv
 import gzip
 import io
 import itertools
+import os
 import re
-import shutil
-import subprocess
 import unicodedata
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import ncompress
 
 from adaptkit.errors import InputError, file_error
 
@@ -44,12 +45,10 @@ def _open(path: Path) -> Any:
     if magic == b"\x1f\x8b":
         return gzip.open(path)
     if magic == b"\x1f\x9d":  # Unix compress, as on the older LDC discs
-        if shutil.which("gzip") is None:
-            raise file_error(path, "is a .Z file, and reading one needs the gzip program")
-        done = subprocess.run(["gzip", "-dc", "--", path], capture_output=True, check=False)
-        if done.returncode:
-            raise file_error(path, "is a damaged .Z file")
-        return io.BytesIO(done.stdout)
+        try:
+            return io.BytesIO(ncompress.decompress(path.read_bytes()))
+        except ValueError as error:
+            raise file_error(path, f"is a damaged .Z file ({error})") from None
     return path.open("rb")
 
 
@@ -124,7 +123,7 @@ def _all_lines(path: str | Path, encoding: str | None) -> Iterator[tuple[int, st
 
 
 def read_lines(path: str | Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, stripped, with its number. ``str.split`` then knows every kind of space."""
+    """Each line that is not blank, stripped, with its number. ``str.split`` knows every kind of space."""
     for number, line in _all_lines(path, encoding):
         if stripped := line.strip():
             yield number, stripped
@@ -191,9 +190,7 @@ def find_path(name: str, folders: Sequence[Path]) -> Path | None:
     """The file that a line of text names: the first found under ``folders``, in either normal form."""
     for spelling in dict.fromkeys((name, unicodedata.normalize("NFD", name))):
         for folder in folders:
-            try:
-                if (path := folder / spelling).is_file():
-                    return path
-            except OSError:  # a name too long for the file system, or a folder closed to this user
-                continue
+            # Unlike pathlib, this is quick, and raises nothing for a name too long or a closed folder.
+            if os.path.isfile(path := os.path.join(folder, spelling)):  # noqa: PTH113, PTH118
+                return Path(path)
     return None

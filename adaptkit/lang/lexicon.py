@@ -10,7 +10,6 @@ from pathlib import Path
 
 from adaptkit.errors import file_error
 from adaptkit.formats.text import read_lines
-from adaptkit.runtime.files import write_text
 
 SILENCE = "SIL"
 MARKERS = frozenset({"<s>", "</s>", "<eps>"})  # found in lexicons and transcripts, but not words
@@ -49,7 +48,7 @@ class Lexicon:
 
 
 def make_lexicon(pronunciations: Iterable[tuple[str, Pronunciation]]) -> Lexicon:
-    """Gather (word, pronunciation) pairs. Their order is immaterial, and a repeat keeps its best probability."""
+    """Gather (word, pronunciation) pairs. Order is immaterial, and a repeat keeps its best probability."""
     found: dict[str, dict[tuple[str, ...], float]] = {}
     for word, pronunciation in pronunciations:
         variants = found.setdefault(word, {})
@@ -118,9 +117,9 @@ def read_lexicon(path: str | Path, encoding: str | None = None) -> Lexicon:
     return make_lexicon(pronunciations)
 
 
-def write_lexicon(lexicon: Lexicon, path: Path) -> None:
-    """Write Kaldi's lexicon.txt, or lexiconp.txt if some probability is not 1."""
+def lexicon_text(lexicon: Lexicon) -> str:
+    """Kaldi's lexicon.txt, or lexiconp.txt if some probability is not 1."""
     pairs = [(word, variant) for word, variants in lexicon.entries.items() for variant in variants]
     weighted = any(variant.probability != 1 for _, variant in pairs)
     lines = (" ".join([word, *([repr(float(v.probability))] * weighted), *v.phones]) for word, v in pairs)
-    write_text(path, "".join(f"{line}\n" for line in lines))
+    return "".join(f"{line}\n" for line in lines)

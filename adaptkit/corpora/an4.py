@@ -1,0 +1,82 @@
+"""AN4, Carnegie Mellon's census database: letters, numbers and a few commands from 84 speakers.
+
+It has no development set, so some training speakers are held out. Its 10 test speakers are for evaluation.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from adaptkit.corpora.base import Context, Corpus, CorpusOptions
+from adaptkit.corpora.entries import speakers_of, utterances_of
+from adaptkit.corpora.roots import find_root, stored_folder
+from adaptkit.corpora.splits import assign_roles, hold_out
+from adaptkit.errors import file_error
+from adaptkit.formats.audio import Audio
+from adaptkit.formats.download import download
+from adaptkit.formats.kaldi_data import Entry
+from adaptkit.formats.text import find_path, read_lines
+from adaptkit.lang.lexicon import read_lexicon
+from adaptkit.runtime.options import Count
+from adaptkit.runtime.store import make_key
+
+COMMIT = "b567d132f43304e70a2b2eca6077f22255311812"
+USED_FILES = re.compile(
+    r"LICENSE|etc/an4\.(dic|lm)|etc/an4_(train|test)\.(fileids|transcription)|wav/.+\.wav"
+)
+
+_MAX_BYTES = 1 << 30  # ten times the corpus
+_TRANSCRIPT = re.compile(r"(.*)\(([^()\s]+)\)")
+
+
+@dataclass(frozen=True)
+class Options(CorpusOptions):
+    url: str = f"https://github.com/cmusphinx/an4/archive/{COMMIT}.tar.gz"
+    sha256: str = "8586a93878fd71cd830493dfdabec60ab1f8a8669d2d02763824a4b9f1409f59"
+    dev_speakers: Count = 8
+
+
+def _download(options: Options, context: Context) -> Path:
+    def fill(folder: Path) -> None:
+        download(
+            options.url, folder, options.sha256, lambda name: bool(USED_FILES.fullmatch(name)), _MAX_BYTES
+        )
+
+    return stored_folder(context.store, make_key("download", options.sha256), fill)
+
+
+def _entries(root: Path, part: str, encoding: str | None) -> list[Entry]:
+    transcription, fileids = (root / "etc" / f"an4_{part}.{kind}" for kind in ("transcription", "fileids"))
+    texts = {}
+    for number, line in read_lines(transcription, encoding):
+        if not (match := _TRANSCRIPT.fullmatch(line)):
+            raise file_error(transcription, "expected 'WORDS (utterance)'", number)
+        texts[match[2]] = match[1]
+    entries, folders = [], [root / "wav"]
+    for number, line in read_lines(fileids, encoding):
+        speaker, name = ["", *line.split("/")][-2:]
+        path = find_path(f"{line}.wav", folders) or find_path(f"{line}.sph", folders)  # CMU's older release
+        if path is None or not speaker:
+            raise file_error(fileids, f"the file '{folders[0] / line}.wav' does not exist", number)
+        if name not in texts:
+            raise file_error(fileids, f"'{name}' has no transcript in {transcription.name}", number)
+        entries.append(Entry(name, speaker, texts[name], Audio(str(path)), gender=speaker[0]))
+    return entries
+
+
+def prepare(options: Options, context: Context) -> Corpus:
+    root = find_root(
+        options, "github.com/cmusphinx/an4", holds="etc/an4.dic", download=lambda: _download(options, context)
+    )
+    train, test = (_entries(root, part, context.encoding) for part in ("train", "test"))
+    speakers = hold_out(speakers_of(train, "train") + speakers_of(test, "eval"), options.dev_speakers)
+    return Corpus(
+        "AN4",
+        speakers,
+        assign_roles(utterances_of(train + test), speakers),
+        read_lexicon(root / "etc" / "an4.dic", context.encoding),
+        find_path("etc/an4.lm", [root]),
+        score_pool_unsupervised=True,
+    )

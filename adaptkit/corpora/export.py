@@ -1,0 +1,59 @@
+"""Writing a corpus as lhotse manifests, which the custom corpus can read back."""
+
+from __future__ import annotations
+
+import gzip
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from adaptkit.corpora.base import Corpus
+from adaptkit.formats.audio import Audio, AudioInfo
+
+
+def recording_of(audio: Audio) -> Audio:
+    """The whole recording that an utterance lies in."""
+    return replace(audio, start=0.0, duration=None, channel=None)
+
+
+def _jsonl(items: Iterable[Any]) -> bytes:
+    lines = "".join(json.dumps(item.to_dict(), ensure_ascii=False) + "\n" for item in items)
+    return gzip.compress(lines.encode(errors="backslashreplace"), compresslevel=6, mtime=0)
+
+
+def lhotse_manifests(corpus: Corpus, infos: Mapping[Audio, AudioInfo]) -> dict[str, bytes]:
+    """The content of ``<group>/recordings.jsonl.gz`` and ``<group>/supervisions.jsonl.gz``, by name.
+
+    ``infos`` describes each recording. One is named after its first utterance.
+    """
+    from lhotse import AudioSource, Recording, SupervisionSegment
+
+    speakers = {speaker.id: speaker for speaker in corpus.speakers}
+    recordings: dict[str, dict[Audio, Recording]] = {}
+    supervisions: dict[str, list[SupervisionSegment]] = {}
+    for utterance in corpus.utterances:
+        if (audio := utterance.audio) is None:
+            continue
+        speaker, whole = speakers[utterance.speaker], recording_of(audio)
+        info = infos[whole]
+        span, channels = info.span(audio), list(range(info.channels))
+        source = AudioSource("command" if audio.pipe else "file", channels, audio.path)
+        recording = recordings.setdefault(speaker.group, {}).setdefault(
+            whole, Recording(utterance.id, [source], info.sample_rate, info.samples, info.duration)
+        )
+        supervisions.setdefault(speaker.group, []).append(
+            SupervisionSegment(
+                utterance.id,
+                recording.id,
+                start=span.start / info.sample_rate,
+                duration=len(span) / info.sample_rate,
+                channel=channels if audio.channel is None and info.channels > 1 else audio.channel or 0,
+                text=" ".join(utterance.words),
+                speaker=speaker.id,
+                gender=speaker.gender,
+                custom={"role": utterance.role, "tags": sorted(speaker.tags)},
+            )
+        )
+    files = {f"{group}/recordings.jsonl.gz": _jsonl(found.values()) for group, found in recordings.items()}
+    return files | {f"{group}/supervisions.jsonl.gz": _jsonl(found) for group, found in supervisions.items()}

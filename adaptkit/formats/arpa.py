@@ -1,0 +1,233 @@
+"""Back-off n-gram models of any order, and their ARPA files."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import re
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from adaptkit.errors import file_error
+from adaptkit.formats.text import read_lines
+from adaptkit.runtime.files import atomic_path
+
+START, END = "<s>", "</s>"
+LOG_ZERO = -99.0
+
+_COUNT = re.compile(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
+_SECTION = re.compile(r"\\(\d{1,9})-grams:", re.IGNORECASE)
+_ROWS_PER_WRITE = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Ngrams:
+    """The n-grams of one order. Logarithms are to base 10."""
+
+    ids: np.ndarray  # int32 [count, n], places in the model's words
+    log_probability: np.ndarray  # float64 [count], of the last word given the others
+    backoff: np.ndarray  # float64 [count], the log weight of this n-gram as a history
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, rows: np.ndarray) -> Ngrams:
+        return Ngrams(self.ids[rows], self.log_probability[rows], self.backoff[rows])
+
+
+def _keys(ids: np.ndarray, size: int) -> np.ndarray:
+    """One value for each row, which sorts as the rows do."""
+    width = ids.shape[1]
+    if size**width < 2**63:
+        return ids @ size ** np.arange(width - 1, -1, -1, dtype=np.int64)
+    return np.ascontiguousarray(ids, ">u4").view(f"S{4 * width}").ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class NgramModel:
+    """Make one with ``of``, which leaves the words and the n-grams sorted and distinct."""
+
+    words: tuple[str, ...]  # START and END among them
+    ngrams: tuple[Ngrams, ...]  # unigrams first, one for each word
+
+    @staticmethod
+    def of(words: Sequence[str], ngrams: Sequence[Ngrams]) -> NgramModel:
+        """Drop what no sentence can hold, such as a word after END. Of repeats the most probable stays."""
+        distinct = sorted(set(words))
+        place = {word: i for i, word in enumerate(distinct)}
+        new_id = np.array([place[word] for word in words], np.int32)
+        orders = []
+        for old in ngrams:
+            ids = new_id[old.ids]
+            backoff = np.where(ids[:, -1] == place[END], 0.0, old.backoff)
+            possible = (ids[:, 1:] != place[START]).all(axis=1) & (ids[:, :-1] != place[END]).all(axis=1)
+            table = Ngrams(ids, old.log_probability, backoff)[possible]
+            keys = _keys(table.ids, len(distinct))
+            rows = np.lexsort((-table.log_probability, keys))
+            orders.append(table[rows[np.unique(keys[rows], return_index=True)[1]]])
+        while not len(orders[-1]):
+            orders.pop()
+        orders[-1].backoff[:] = 0
+        return NgramModel(tuple(distinct), tuple(orders))
+
+    @property
+    def order(self) -> int:
+        return len(self.ngrams)
+
+    @cached_property
+    def digest(self) -> str:
+        """Stands for the model in the key of anything made from it."""
+        digest = hashlib.sha256(repr((self.words, [len(table) for table in self.ngrams])).encode())
+        for table in self.ngrams:
+            for values in (table.ids, table.log_probability, table.backoff):
+                digest.update(values.tobytes())
+        return digest.hexdigest()
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {word: i for i, word in enumerate(self.words)}
+
+    @cached_property
+    def _sorted_keys(self) -> list[np.ndarray]:
+        return [_keys(table.ids, len(self.words)) for table in self.ngrams]
+
+    def _row(self, ids: list[int]) -> int | None:
+        keys, key = self._sorted_keys[len(ids) - 1], _keys(np.array([ids]), len(self.words))[0]
+        row = int(keys.searchsorted(key))
+        return row if row < len(keys) and keys[row] == key else None
+
+    def log_probability(self, word: str, history: Sequence[str] = ()) -> float:
+        """log10 P(word | history). All must be words of the model."""
+        ids, weight = [self._places[w] for w in (*history, word)][-self.order :], 0.0
+        while (row := self._row(ids)) is None:
+            if (context := self._row(ids[:-1])) is not None:
+                weight += self.ngrams[len(ids) - 2].backoff[context]
+            ids = ids[1:]
+        return float(weight + self.ngrams[len(ids) - 1].log_probability[row])
+
+    def restricted_to(self, words: Iterable[str]) -> NgramModel:
+        """Without the n-grams that hold any other word. The rest keep their values."""
+        allowed = {*words, START, END}
+        kept = np.array([word in allowed for word in self.words])
+        new_id = (np.cumsum(kept) - 1).astype(np.int32)
+        tables = [table[kept[table.ids].all(axis=1)] for table in self.ngrams]
+        return NgramModel(
+            tuple(word for word in self.words if word in allowed),
+            tuple(Ngrams(new_id[t.ids], t.log_probability, t.backoff) for t in tables if len(t)),
+        )
+
+    def renamed(self, mapping: Mapping[str, str]) -> NgramModel:
+        """With words respelled. Where two n-grams become one, the more probable stays."""
+        words = tuple(mapping.get(word, word) for word in self.words)
+        return self if words == self.words else NgramModel.of(words, self.ngrams)
+
+
+def _with_every_history(model: NgramModel) -> NgramModel:
+    """Add the histories that pruning removed, at their backed-off values: a graph needs a state for each."""
+    tables = list(model.ngrams)
+    for n in range(model.order - 1, 1, -1):
+        lower, histories = tables[n - 1], tables[n].ids[:, :-1]
+        lost = ~np.isin(_keys(histories, len(model.words)), _keys(lower.ids, len(model.words)))
+        if lost.any():
+            ids = np.unique(histories[lost], axis=0)
+            spelled = ([model.words[i] for i in row] for row in ids)
+            values = [model.log_probability(words[-1], words[:-1]) for words in spelled]
+            tables[n - 1] = Ngrams(
+                np.concatenate([lower.ids, ids]),
+                np.concatenate([lower.log_probability, values]),
+                np.concatenate([lower.backoff, np.zeros(len(ids))]),
+            )
+    return model if tables == list(model.ngrams) else NgramModel.of(model.words, tables)
+
+
+def _header(path: str | Path, lines: Iterator[tuple[int, str]]) -> list[int]:
+    """The declared counts. Prose may come first, and may itself quote the marks of the format."""
+    counts: list[int] | None = None
+    for number, line in lines:
+        if line.lower() == "\\data\\":
+            counts = []
+        elif counts is not None and (match := _COUNT.fullmatch(line)):
+            if int(match[1]) != len(counts) + 1:
+                raise file_error(path, f"expected the count of {len(counts) + 1}-grams", number)
+            counts.append(int(match[2]))
+        elif counts and line.lower() == "\\1-grams:":
+            return counts
+        elif counts and not line.startswith("#"):
+            raise file_error(path, "expected 'ngram N=COUNT' or '\\1-grams:'", number)
+    raise file_error(path, "is not an ARPA language model: it has no \\data\\ section with n-gram counts")
+
+
+def _section(
+    path: str | Path, lines: Iterator[tuple[int, str]], n: int, places: dict[str, int]
+) -> tuple[Ngrams, int, str]:
+    """The n-grams up to the next mark, and that mark with its line number. Unigrams add to ``places``."""
+    ids, values, place = array("i"), array("d"), places.__getitem__
+    for number, line in lines:
+        if line[0] == "\\":
+            pairs = np.maximum(np.array(values).reshape(-1, 2), LOG_ZERO)
+            return Ngrams(np.array(ids, np.int32).reshape(-1, n), pairs[:, 0], pairs[:, 1]), number, line
+        if line[0] == "#":
+            continue
+        fields = line.split()
+        try:
+            value, backoff = float(fields[0]), float(fields[-1]) if len(fields) == n + 2 else 0.0
+            if not n < len(fields) <= n + 2 or not backoff < math.inf:
+                raise ValueError
+            if n == 1:
+                places.setdefault(fields[1], len(places))
+            ids.extend(map(place, fields[1 : n + 1]))
+        except ValueError:
+            cause = f"expected a log probability, {n} word(s) and perhaps a back-off weight"
+            raise file_error(path, cause, number) from None
+        except KeyError as error:
+            raise file_error(path, f"the word {error} is not among the 1-grams", number) from None
+        if not value <= 1e-3:  # toolkits round
+            raise file_error(path, f"{fields[0]} is not the logarithm of a probability", number)
+        values.append(value)
+        values.append(backoff)
+    raise file_error(path, f"is truncated: it stops among the {n}-grams, with no \\end\\")
+
+
+def read_arpa(path: str | Path, encoding: str | None = None) -> NgramModel:
+    lines = read_lines(path, encoding)
+    counts, tables = _header(path, lines), []
+    places: dict[str, int] = {}
+    for n, count in enumerate(counts, 1):
+        table, number, mark = _section(path, lines, n, places)
+        if len(table) != count:
+            raise file_error(path, f"has {len(table)} {n}-grams, but its header declares {count}", number)
+        tables.append(table)
+        if mark.lower() == "\\end\\" and not any(counts[n:]):
+            break
+        if n == len(counts) or not (match := _SECTION.fullmatch(mark)) or int(match[1]) != n + 1:
+            raise file_error(
+                path, "expected " + ("\\end\\" if n == len(counts) else f"\\{n + 1}-grams:"), number
+            )
+    words = [word.lower() if word.lower() in (START, END) else word for word in places]
+    for marker in (START, END):
+        if marker not in words:
+            raise file_error(path, f"has no 1-gram for {marker}")
+    return _with_every_history(NgramModel.of(words, tables))
+
+
+def write_arpa(model: NgramModel, path: str | Path) -> None:
+    words = np.array(model.words, object)
+    with atomic_path(Path(path)) as partial, partial.open("w", encoding="utf-8") as stream:
+        stream.write("\\data\\\n")
+        stream.writelines(f"ngram {n}={len(table)}\n" for n, table in enumerate(model.ngrams, 1))
+        for n, table in enumerate(model.ngrams, 1):
+            stream.write(f"\n\\{n}-grams:\n")
+            for first in range(0, len(table), _ROWS_PER_WRITE):
+                rows = slice(first, first + _ROWS_PER_WRITE)
+                columns = (table.log_probability[rows], words[table.ids[rows]], table.backoff[rows])
+                stream.writelines(
+                    f"{value:.7g}\t{' '.join(gram)}"
+                    + (f"\t{backoff:.7g}\n" if backoff and n < model.order else "\n")
+                    for value, gram, backoff in zip(*(column.tolist() for column in columns), strict=True)
+                )
+        stream.write("\n\\end\\\n")

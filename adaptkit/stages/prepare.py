@@ -1,0 +1,164 @@
+"""Stage 0: read and check the corpus and its language model, and write them out under ``data/<system>/``."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+from collections import Counter
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from adaptkit.corpora.base import Context, Corpus
+from adaptkit.corpora.checks import check_utterances, spelled_as, with_training_tags
+from adaptkit.corpora.export import lhotse_manifests, recording_of
+from adaptkit.corpora.roots import absolute
+from adaptkit.errors import file_error, unknown_name
+from adaptkit.formats.arpa import NgramModel, Ngrams, read_arpa
+from adaptkit.formats.audio import audio_info
+from adaptkit.lang.lexicon import Lexicon, lexicon_text
+from adaptkit.lang.vocabulary import describe_counts, respellings
+from adaptkit.report.results import Provenance
+from adaptkit.runtime.artefact import Artefact
+from adaptkit.runtime.files import file_digest, file_stamp, remove, write_bytes
+from adaptkit.runtime.store import make_key
+from adaptkit.stages.config import choices
+from adaptkit.stages.context import System, once
+
+log = logging.getLogger(__name__)
+
+_MIN_COVERAGE = 0.5  # a language model that knows less of the test speech than this is the wrong file
+
+
+def _as_prepared(system: System) -> Corpus:
+    """What the preparer gives. Systems that differ only in their models share it."""
+    section, settings = system.config["corpus"], system.settings
+    if section["name"] not in choices("corpus"):
+        raise unknown_name("corpus", str(section["name"]), choices("corpus"))
+    key = make_key("corpus", section, settings.encoding, settings.allow_pipes)
+    for other in system.run.systems:
+        if key in other.memo:
+            shared: Corpus = other.memo[key]
+            return shared
+    preparer = importlib.import_module(f"adaptkit.corpora.{section['name']}")
+    options = system.options(preparer.Options, "corpus")
+    prepared: Corpus = preparer.prepare(
+        options, Context(system.store, system.jobs, settings.encoding, settings.allow_pipes)
+    )
+    check_utterances(prepared)
+    if options.lm is not None:
+        prepared = replace(prepared, lm=absolute(options.lm))
+    if prepared.lm is not None and not prepared.lm.is_file():
+        raise file_error(prepared.lm, "no such file (corpus.lm)")
+    system.memo[key] = prepared
+    return prepared
+
+
+@once
+def corpus(system: System) -> Corpus:
+    """The corpus, checked, and spelled as in its lexicon."""
+    found = _as_prepared(system)
+    if system.settings.train_speakers is not None:
+        found = with_training_tags(found, system.settings.train_speakers)
+    if found.lexicon is None:
+        return found
+    path = system.config["corpus"].get("lexicon")
+    name = f"the lexicon {path}" if path else f"the lexicon of {found.title}"
+    return replace(found, utterances=spelled_as(found.lexicon, found.utterances, name))
+
+
+def _stored_model(system: System, path: Path, lexicon: Lexicon) -> NgramModel:
+    """Parsing a large ARPA file takes seconds, so the part that the lexicon can say is kept in the store."""
+    columns = [field.name for field in fields(Ngrams)]
+
+    def make() -> Artefact:
+        model = read_arpa(path, system.settings.encoding)
+        model = model.renamed(respellings(model.words, lexicon.entries)).restricted_to(lexicon.entries)
+        arrays = {
+            f"{name}{n}": getattr(table, name) for n, table in enumerate(model.ngrams) for name in columns
+        }
+        return Artefact(arrays, {"words": model.words, "order": model.order})
+
+    key = make_key("arpa", file_digest(path), system.settings.encoding, list(lexicon.entries))
+    stored = system.store.ensure(key, make)
+    tables = (Ngrams(*(stored.arrays[f"{name}{n}"] for name in columns)) for n in range(stored.meta["order"]))
+    return NgramModel(tuple(stored.meta["words"]), tuple(tables))
+
+
+def _overlap(found: Corpus, model: NgramModel) -> tuple[Counter[str], int]:
+    """The test speakers' words that the model lacks, and how many words they speak."""
+    fillers, known = found.lexicon.fillers if found.lexicon else frozenset(), set(model.words)
+    spoken = [word for u in found.utterances if u.role != "train" for word in u.words if word not in fillers]
+    return Counter(word for word in spoken if word not in known), len(spoken)
+
+
+@once
+def language_model(system: System) -> NgramModel | None:
+    """The corpus's ARPA model in the lexicon's spelling, without other words. None if it has no model."""
+    found = corpus(system)
+    if found.lm is None or found.lexicon is None:
+        return None
+    model = _stored_model(system, found.lm, found.lexicon)
+    lacking, spoken = _overlap(found, model)
+    if lacking.total() > (1 - _MIN_COVERAGE) * spoken:
+        cause = f"lacks {lacking.total()} of the {spoken} words that the test speakers say"
+        raise file_error(
+            found.lm, f"{cause}, so it is not a model for this corpus: {describe_counts(lacking)}"
+        )
+    return model
+
+
+def provenance(system: System) -> Provenance:
+    recipe = system.config["recipe"]
+    if corpus(system).synthetic:
+        return "synthetic"
+    stands_in = recipe["published"] and system.config["corpus"]["name"] not in recipe["paper_corpora"]
+    return "stand-in" if stands_in else "measured"
+
+
+def _manifests(system: System) -> dict[str, bytes]:
+    """Making them opens every recording, so a bad file or segment is found before any training."""
+    found = corpus(system)
+    recordings = list(dict.fromkeys(recording_of(u.audio) for u in found.utterances if u.audio))
+
+    def make() -> Artefact:
+        infos = system.jobs.map(audio_info, recordings, "audio", threads=True)
+        files = lhotse_manifests(found, dict(zip(recordings, infos, strict=True)))
+        return Artefact({name: np.frombuffer(content, np.uint8) for name, content in files.items()})
+
+    stamps = [file_stamp(recording.path) for recording in recordings if not recording.pipe]
+    stored = system.store.ensure(make_key("manifests", found.speakers, found.utterances, stamps), make)
+    return {name: content.tobytes() for name, content in stored.arrays.items()}
+
+
+def _describe(system: System) -> None:
+    found = corpus(system)
+    sizes = Counter(speaker.group for speaker in found.speakers)
+    log.info(
+        "%s: %d utterances of %d training, %d development and %d evaluation speakers",
+        *(found.title, len(found.utterances), sizes["train"], sizes["dev"], sizes["eval"]),
+    )
+    task = system.config["task"]
+    if task["kind"] == "word" and task["own_lm"] and (model := language_model(system)):
+        log.info("%s: a %d-gram with %d of the lexicon's words", found.lm, model.order, len(model.words) - 2)
+        lacking, spoken = _overlap(found, model)
+        if lacking:
+            log.warning(
+                "the language model lacks %d of the %d words that the test speakers say, which cannot be "
+                "recognised: %s",
+                *(lacking.total(), spoken, describe_counts(lacking)),
+            )
+
+
+def run(system: System) -> None:
+    _describe(system)
+    files, folder = _manifests(system), system.run.exp_dir / "data" / system.name
+    if lexicon := corpus(system).lexicon:
+        files["lexicon.txt"] = lexicon_text(lexicon).encode()
+    for name, content in files.items():
+        if not (folder / name).is_file() or (folder / name).read_bytes() != content:
+            write_bytes(folder / name, content)
+    for group in ("train", "dev", "eval"):
+        for name in {f"{group}/recordings.jsonl.gz", f"{group}/supervisions.jsonl.gz"} - files.keys():
+            remove(folder / name)  # of an earlier run's corpus
