@@ -10,8 +10,10 @@ from adaptkit.errors import file_error
 from adaptkit.formats.text import read_lines
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.model import base_phone
+from adaptkit.runtime.options import PositiveInt
 
 AUTO = "auto"
+ClassChoice = PositiveInt | str
 
 ENGLISH_CLASSES = (
     "IH IX IY",  # very front vowels

@@ -1,0 +1,59 @@
+"""Principal-component MLLR: each row of A is estimated in the span of the means' leading eigenvectors.
+
+Doh (2000), section 4.3. With every component it is MLLR.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.hmm.stats import SpeakerStats
+from adaptkit.methods.base import Adaptation, Adapted, Method, Prior
+from adaptkit.methods.mean_regression import (
+    NormalEquations,
+    adapted_gaussians,
+    moved_means,
+    single_adaptation,
+)
+from adaptkit.methods.principal_regression import Eigenvectors, PrincipalRegression, Scatter, ShrinkTarget
+from adaptkit.runtime.options import NonNegative, PositiveInt
+
+
+@dataclass(frozen=True)
+class EigendomainMllr(Method):
+    """What PC-MLLR and WPC-MLLR have in common: one transform, from a regression in the eigendomain."""
+
+    eigenvectors: Eigenvectors = "model"
+    shrink_toward: ShrinkTarget = "zero"
+    frames_per_parameter: NonNegative = 25.0
+    adapt_silence: bool = False
+
+    @abstractmethod
+    def regression(self) -> PrincipalRegression: ...
+
+    def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
+        members, regression = adapted_gaussians(gaussians, self.adapt_silence), self.regression()
+        equations = NormalEquations.of(gaussians, stats.moments.within(members))
+        scatter = Scatter.of(gaussians, members) if regression.needs_scatter else None
+        return single_adaptation(regression.estimate(equations, scatter))
+
+    def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
+        return Adapted(gaussians.updated(means=moved_means(gaussians, arrays, self.adapt_silence)))
+
+
+@dataclass(frozen=True)
+class PcMllr(EigendomainMllr):
+    components: PositiveInt = 15
+
+    def regression(self) -> PrincipalRegression:
+        return PrincipalRegression(
+            self.eigenvectors, self.shrink_toward, self.frames_per_parameter, components=self.components
+        )
+
+
+METHOD = PcMllr

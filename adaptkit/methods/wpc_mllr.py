@@ -1,0 +1,30 @@
+"""Weighted principal-component MLLR: component j of each row of A is scaled by ``l[j] / (l[j] + kappa)``.
+
+Doh (2000), section 4.4, with l the eigenvalues of the means. With unit weights it is MLLR.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from adaptkit.methods.pc_mllr import EigendomainMllr
+from adaptkit.methods.principal_regression import AverageWeight, PrincipalRegression
+from adaptkit.runtime.options import NonNegative
+
+
+@dataclass(frozen=True)
+class WpcMllr(EigendomainMllr):
+    average_weight: AverageWeight = 0.8
+    kappa: NonNegative | None = None
+
+    def regression(self) -> PrincipalRegression:
+        return PrincipalRegression(
+            self.eigenvectors,
+            self.shrink_toward,
+            self.frames_per_parameter,
+            kappa=self.kappa,
+            average_weight=self.average_weight,
+        )
+
+
+METHOD = WpcMllr
