@@ -1,0 +1,180 @@
+"""Mozilla Common Voice in any language, in the design of Zhang et al. (2011): 20 sentences a test speaker."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from annotated_types import Ge
+
+from adaptkit.corpora import mandarin
+from adaptkit.corpora.base import Context, Corpus, CorpusOptions, Group, Speaker, Utterance
+from adaptkit.corpora.omissions import Omissions
+from adaptkit.corpora.orthography import Speller, is_spelled_out, letter_lexicon
+from adaptkit.corpora.roots import absolute, find_root
+from adaptkit.corpora.splits import assign_roles, evenly_spaced
+from adaptkit.errors import InputError, file_error
+from adaptkit.formats.audio import Audio
+from adaptkit.formats.text import read_table
+from adaptkit.lang.lexicon import Lexicon, read_lexicon
+from adaptkit.runtime.options import PositiveInt
+
+log = logging.getLogger(__name__)
+
+_TABLE = "validated.tsv"
+_MANDARIN = ("zh-CN", "zh-TW")  # zh-HK is Cantonese
+_GENDERS: dict[str, Literal["f", "m"]] = {"female": "f", "male": "m"}  # later male_masculine, female_feminine
+_ID_CHARACTERS = 10  # of a client id's 128
+
+
+@dataclass(frozen=True)
+class Options(CorpusOptions):
+    language: str = "zh-CN"
+    lexicon: Path | None = None
+    letters: bool = False
+    eval_speakers: PositiveInt = 25
+    dev_speakers: PositiveInt = 8
+    sentences: Annotated[int, Ge(2)] = 20
+    train_sentences: PositiveInt | None = None
+
+
+def _language_folder(options: Options) -> Path:
+    root = find_root(options, "https://commonvoice.mozilla.org/datasets")
+    for folder in (root / options.language, root):
+        if (folder / _TABLE).is_file():
+            return folder
+    found = sorted(path.parent.name for path in root.glob(f"*/{_TABLE}"))
+    hint = f"; set corpus.language to one of {', '.join(found)}" if found else " (corpus.root)"
+    raise file_error(root, f"has neither {_TABLE} nor {options.language}/{_TABLE}{hint}")
+
+
+def _rows(table: Path, language: str, encoding: str | None) -> list[dict[str, str]]:
+    rows: dict[str, dict[str, str]] = {}
+    for line, row in read_table(table, ("client_id", "path", "sentence"), encoding):
+        if not (row["client_id"] and row["path"]):
+            raise file_error(table, "the row has no client_id or no path", line)
+        if (locale := row.get("locale") or language) != language:
+            raise file_error(table, f"is in '{locale}', not '{language}'; set corpus.language={locale}", line)
+        if rows.setdefault(row["path"], row) != row:
+            raise file_error(table, f"{row['path']} is listed twice, differently", line)
+    return [rows[name] for name in sorted(rows)]
+
+
+def _short_ids(clients: set[str]) -> dict[str, str]:
+    length = next(n for n in itertools.count(_ID_CHARACTERS) if len({c[:n] for c in clients}) == len(clients))
+    return {client: f"cv{client[:length]}" for client in clients}
+
+
+def _has_content(path: str) -> bool:
+    try:
+        return os.stat(path).st_size > 0  # noqa: PTH116 (a release has up to millions of clips)
+    except OSError:
+        return False
+
+
+def _transcripts(
+    sentences: set[str], options: Options, lexicon: Lexicon | None, context: Context
+) -> Mapping[str, tuple[str, ...] | None]:
+    """The words of each sentence, or None if its text does not say what was spoken."""
+    if options.language in _MANDARIN:
+        return mandarin.readings(sentences, context.store)
+    known = lexicon.entries if lexicon else {}
+    spell = Speller(known, french=options.language == "fr")
+    spelled = {sentence: spell(sentence) for sentence in sentences}
+    return {
+        sentence: words if all(word in known or is_spelled_out(word) for word in words) else None
+        for sentence, words in spelled.items()
+    }
+
+
+def _groups(counts: Mapping[str, int], options: Options, table: Path) -> dict[str, Group]:
+    """Test speakers are those with the fewest clips that suffice, which leaves the most speech to train on."""
+    enough = sorted((count, name) for name, count in counts.items() if count >= options.sentences)
+    wanted = options.eval_speakers + options.dev_speakers
+    if len(enough) < wanted or len(counts) == wanted:
+        raise file_error(
+            table,
+            f"{len(enough)} of its {len(counts)} speakers have {options.sentences} usable clips; the design "
+            f"needs {wanted}, and others to train on. Lower corpus.eval_speakers, corpus.dev_speakers or "
+            "corpus.sentences",
+        )
+    test = sorted(name for _, name in enough[:wanted])
+    groups: dict[str, Group] = dict.fromkeys(counts, "train")
+    groups.update(dict.fromkeys(test, "eval"))
+    groups.update(dict.fromkeys(evenly_spaced(test, options.dev_speakers), "dev"))
+    return groups
+
+
+def _words(utterances: Iterable[Utterance], role: str) -> set[str]:
+    return {word for utterance in utterances if utterance.role == role for word in utterance.words}
+
+
+def prepare(options: Options, context: Context) -> Corpus:
+    folder = _language_folder(options)
+    rows = _rows(folder / _TABLE, options.language, context.encoding)
+    syllabic = options.language in _MANDARIN
+    if options.letters and (syllabic or options.lexicon):
+        raise InputError("corpus.letters=true is for a language other than Mandarin, with no corpus.lexicon")
+    if not (syllabic or options.lexicon or options.letters):
+        raise InputError(
+            f"Common Voice has no lexicon for '{options.language}': give corpus.lexicon=FILE, "
+            "or take letters as phones with corpus.letters=true"
+        )
+    lexicon = read_lexicon(absolute(options.lexicon), context.encoding) if options.lexicon else None
+    transcripts = _transcripts({row["sentence"] for row in rows}, options, lexicon, context)
+    ids = _short_ids({row["client_id"] for row in rows})
+
+    omissions = Omissions("Common Voice")
+    spoken: dict[str, dict[tuple[str, ...], Utterance]] = defaultdict(dict)
+    genders = {}
+    for row in rows:
+        name = row["path"] if "." in row["path"] else f"{row['path']}.mp3"  # the first release left it off
+        speaker, words, clip = ids[row["client_id"]], transcripts[row["sentence"]], f"{folder}/clips/{name}"
+        if not _has_content(clip):
+            omissions.add(name, "missing from clips/ or empty")
+        elif words is None:
+            omissions.add(name, mandarin.UNREADABLE if syllabic else "with digits or signs in the sentence")
+        elif not words:
+            omissions.add(name, "with no words")
+        elif words in spoken[speaker]:
+            omissions.add(name, "in which a speaker repeats a sentence")
+        else:
+            utterance_id = f"{speaker}-{name.rpartition('.')[0]}"
+            spoken[speaker][words] = Utterance(utterance_id, speaker, words, "train", Audio(clip))
+            if gender := _GENDERS.get(row.get("gender", "").partition("_")[0].lower()):
+                genders[speaker] = gender
+    omissions.report()
+
+    groups = _groups({name: len(clips) for name, clips in spoken.items()}, options, folder / _TABLE)
+    tested = [Speaker(name, group, genders.get(name)) for name, group in groups.items() if group != "train"]
+    test = assign_roles((u for s in tested for u in [*spoken[s.id].values()][: options.sentences]), tested)
+    scored = {utterance.words for utterance in test if utterance.role == "scored"}
+    training = []
+    for speaker in sorted(name for name, group in groups.items() if group == "train"):
+        for words in sorted(
+            scored.intersection(spoken[speaker])
+        ):  # the n-gram is estimated from training text
+            omissions.add(spoken[speaker].pop(words).id, "of training speakers who read a scored sentence")
+        training += [*spoken[speaker].values()][: options.train_sentences]
+    omissions.report()
+    utterances = (*training, *test)
+    log.debug("Common Voice: the design uses %d of %d clips", len(utterances), len(rows))
+
+    if lexicon is None and syllabic:
+        lexicon = mandarin.lexicon_for(utterances, context.store)
+    elif lexicon is None:
+        lexicon = letter_lexicon(_words(utterances, "train"), _words(utterances, "pool"))
+    names = sorted({utterance.speaker for utterance in utterances})
+    return Corpus(
+        f"Common Voice {options.language}",
+        tuple(Speaker(name, groups[name], genders.get(name)) for name in names),
+        utterances,
+        lexicon,
+        unit="syllable" if syllabic else "word",
+    )

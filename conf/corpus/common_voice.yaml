@@ -1,0 +1,10 @@
+name: common_voice
+root: null             # the language's folder (validated.tsv, clips/) or its parent
+lm: null               # an ARPA file; null for an n-gram from the training text
+language: zh-CN        # zh-CN and zh-TW become tonal pinyin syllables
+lexicon: null          # any other language needs this, or letters=true
+letters: false         # take letters as phones
+eval_speakers: 25
+dev_speakers: 8
+sentences: 20          # of each test speaker: half to adapt on, half scored
+train_sentences: null  # at most this many of each training speaker; null for all
