@@ -1,0 +1,118 @@
+"""From cepstra to the feature streams that a model's ``feat.params`` names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from adaptkit.errors import file_error
+from adaptkit.formats.sphinx_binary import read_array
+from adaptkit.formats.text import read_lines
+
+# Each kind of feature as its streams. A stream lists its parts: cepstra (c), their differences over 4 frames
+# (d) or 8 (l), and second differences (a), each of all coefficients, of all but the first (+) or of it (0).
+_LAYOUTS = {
+    "1s_c_d_dd": "c d a",
+    "1s_c_d_ld_dd": "c d l a",
+    "1s_c_d": "c d",
+    "cep_dcep": "c d",
+    "1s_c": "c",
+    "cep": "c",
+    "s3_1x39": "c+ d+ c0 d0 a0 a+",
+    "1s_12c_12d_3p_12dd": "c+ d+ c0 d0 a0 a+",
+    "s2_4x": "c+ / d+ l+ / c0 d0 a0 / a+",
+}
+_COEFFICIENTS = {"": slice(None), "+": slice(1, None), "0": slice(1)}
+
+
+def read_parameters(path: Path) -> dict[str, str]:
+    """The ``-name value`` pairs of ``feat.params``. A model without the file has PocketSphinx's defaults."""
+    parameters: dict[str, str] = {}
+    for number, line in read_lines(path) if path.exists() else ():
+        fields = [] if line.startswith("#") else line.split()
+        if len(fields) % 2 or not all(name.startswith("-") for name in fields[::2]):
+            raise file_error(path, "expected '-name value'", number)
+        parameters.update({name[1:]: value for name, value in zip(fields[::2], fields[1::2], strict=True)})
+    return parameters
+
+
+@dataclass(frozen=True, eq=False)
+class StreamLayout:
+    """Normalisation, differences, an optional projection, and the split into streams."""
+
+    num_ceps: int
+    subtract_mean: bool
+    unit_variance: bool
+    parts: tuple[str, ...]
+    projection: np.ndarray | None  # (projected, all) from feature_transform
+    columns: tuple[np.ndarray, ...]  # those of each stream
+    projectable: bool  # whether PocketSphinx would accept a projection
+
+    def vectors(self, cepstra: np.ndarray) -> np.ndarray:
+        """For (T, num_ceps) cepstra, the features before any projection."""
+        if self.subtract_mean and len(cepstra):
+            audible = cepstra[cepstra[:, 0] >= 0]  # Sphinx leaves digital silence out of the mean
+            cepstra = cepstra - (audible if len(audible) else cepstra).mean(axis=0)
+            if self.unit_variance:
+                cepstra = cepstra / np.sqrt(np.maximum((cepstra**2).mean(axis=0), 1e-10))
+
+        def at(offset: int) -> np.ndarray:
+            return cepstra[np.clip(np.arange(len(cepstra)) + offset, 0, len(cepstra) - 1)]
+
+        kinds = {"c": cepstra, "d": at(2) - at(-2), "l": at(4) - at(-4), "a": at(3) - at(-1) - at(1) + at(-3)}
+        return np.hstack([kinds[part[0]][:, _COEFFICIENTS[part[1:]]] for part in self.parts])
+
+    def streams(self, cepstra: np.ndarray) -> list[np.ndarray]:
+        vectors = self.vectors(cepstra)
+        if self.projection is not None:
+            vectors = vectors @ self.projection.T
+        return [np.ascontiguousarray(vectors[:, columns], np.float32) for columns in self.columns]
+
+
+def _subvectors(path: Path, spec: str, width: int) -> tuple[np.ndarray, ...]:
+    """``0-12/13-25,38``: streams parted by slashes, each a list of columns and ranges of them."""
+    streams = []
+    for stream in spec.split("/"):
+        ranges = [re.fullmatch(r"([0-9]+)(?:-([0-9]+))?", item) for item in stream.split(",")]
+        bounds = [(int(m[1]), int(m[2] or m[1])) for m in ranges if m]
+        if len(bounds) < len(ranges) or not all(first <= last < width for first, last in bounds):
+            raise file_error(path, f"-svspec {spec} does not pick from features of dimension {width}")
+        streams.append(np.concatenate([np.arange(first, last + 1) for first, last in bounds]))
+    return tuple(streams)
+
+
+def whole_number(path: Path, parameters: Mapping[str, str], name: str, default: int) -> int:
+    value = parameters.get(name, str(default))
+    if not re.fullmatch(r"[0-9]{1,6}(\.0*)?", value) or (default and not float(value)):
+        raise file_error(path, f"-{name} {value} is not a positive whole number")
+    return int(float(value))
+
+
+def read_layout(folder: Path, parameters: Mapping[str, str]) -> StreamLayout:
+    path, kind = folder / "feat.params", parameters.get("feat", "1s_c_d_dd")
+    if kind not in _LAYOUTS:
+        raise file_error(path, f"-feat {kind} is not supported; these are: {', '.join(_LAYOUTS)}")
+    if parameters.get("agc", "none") != "none":
+        raise file_error(path, f"gain control (-agc {parameters['agc']}) is not supported")
+    num_ceps = whole_number(path, parameters, "ceplen", 13)
+    if whole_number(path, parameters, "ncep", 13) != num_ceps:
+        raise file_error(path, "-ncep and -ceplen give different numbers of cepstra")
+    streams = [stream.split() for stream in _LAYOUTS[kind].split("/")]
+    ends = np.cumsum([sum(len(range(num_ceps)[_COEFFICIENTS[p[1:]]]) for p in parts) for parts in streams])
+    columns, projection = tuple(np.split(np.arange(ends[-1]), ends[:-1])), None
+    if (stored := folder / "feature_transform").exists():
+        projection = read_array(stored)[0][: whole_number(path, parameters, "ldadim", 0) or None]
+        if projection.shape[1] != ends[-1] or len(streams) > 1:
+            cause = f"it takes features of dimension {projection.shape[1]}, but -feat {kind} gives"
+            raise file_error(stored, f"{cause} {'+'.join(str(len(stream)) for stream in columns)}")
+        columns = (np.arange(len(projection)),)
+    if "svspec" in parameters:
+        columns = _subvectors(path, parameters["svspec"], sum(map(len, columns)))
+    subtract_mean = parameters.get("cmn", "live") != "none"
+    unit_variance = parameters.get("varnorm", "no").lower() in ("yes", "true", "1")
+    parts = tuple(part for stream in streams for part in stream)
+    return StreamLayout(num_ceps, subtract_mean, unit_variance, parts, projection, columns, len(streams) == 1)
