@@ -10,7 +10,7 @@ from dataclasses import replace
 from adaptkit.corpora.base import Corpus, Utterance
 from adaptkit.errors import InputError, file_error
 from adaptkit.lang.lexicon import Lexicon
-from adaptkit.lang.vocabulary import describe_counts, respellings
+from adaptkit.lang.vocabulary import describe_counts, transcript_spellings
 
 
 def with_training_tags(corpus: Corpus, tags: Collection[str]) -> Corpus:
@@ -31,9 +31,9 @@ def with_training_tags(corpus: Corpus, tags: Collection[str]) -> Corpus:
 def spelled_as(
     lexicon: Lexicon, utterances: Sequence[Utterance], name: str = "the lexicon"
 ) -> tuple[Utterance, ...]:
-    """The utterances in the lexicon's letter case. One error lists the words that it lacks."""
+    """The utterances in the lexicon's spelling. One error lists the words that it lacks."""
     counts = Counter(word for utterance in utterances for word in utterance.words)
-    spelling = respellings(counts, lexicon.entries)
+    spelling = transcript_spellings(counts, lexicon.entries)
     unknown = Counter({w: n for w, n in counts.items() if w not in lexicon.entries and w not in spelling})
     if unknown:
         first = next(u.id for u in utterances if not unknown.keys().isdisjoint(u.words))
@@ -43,7 +43,9 @@ def spelled_as(
         )
     if not spelling:
         return tuple(utterances)
-    return tuple(replace(u, words=tuple(spelling.get(word, word) for word in u.words)) for u in utterances)
+    return tuple(
+        replace(u, words=tuple(filter(None, (spelling.get(w, w) for w in u.words)))) for u in utterances
+    )
 
 
 def check_utterances(corpus: Corpus) -> None:

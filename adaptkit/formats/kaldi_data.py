@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from adaptkit.errors import InputError, file_error
 from adaptkit.formats.audio import Audio
+from adaptkit.formats.kaldi_archive import split_entry
 from adaptkit.formats.text import find_path, read_lines
 
 Table = dict[str, tuple[int, str]]  # key -> line number, rest of the line
-
-_FEATURES = re.compile(r"(.*?)((?::\d+)?(?:\[[^][]*\])?)")
 
 
 @dataclass(frozen=True)
@@ -68,10 +66,10 @@ def command_audio(command: str, allow_pipes: bool, listed_in: Path, line: int) -
     return Audio(command, pipe=True)
 
 
-def _absent(ids: Iterable[str], table: Table, path: Path, cause: str) -> InputError:
+def _absent(ids: Collection[str], table: Table, path: Path, cause: str) -> InputError:
     line, first = min((table[name][0], name) for name in ids)
-    others = len(list(ids)) - 1
-    return file_error(path, f"'{first}' {cause}" + (f"; nor have {others} more" if others else ""), line)
+    others = len(ids) - 1
+    return file_error(path, f"'{first}' {cause}" + (f" ({others} more like it)" if others else ""), line)
 
 
 def _segment(value: str, path: Path, line: int) -> tuple[str, float, float | None, int | None]:
@@ -118,7 +116,7 @@ def _features(table: Table, scp: Path) -> dict[str, str]:
     for utterance, (line, value) in table.items():
         if value.endswith("|"):
             raise file_error(scp, "features cannot come from a command; store them with copy-feats", line)
-        ((name, place),) = [match.groups() for match in [_FEATURES.fullmatch(value)] if match]
+        name, place = split_entry(value)
         entries[utterance] = locate(name, folders, scp, line) + place
     return entries
 

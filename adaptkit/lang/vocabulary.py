@@ -8,6 +8,9 @@ from collections.abc import Collection, Iterable
 from adaptkit.lang.lexicon import MARKERS, without_variant
 
 _WORDS_SHOWN = 30
+_PUNCTUATION = (
+    '.,;:!?"“”„«»…–—¿¡。，、！？：；'  # not brackets or hyphens, which mark noises and broken words
+)
 
 
 def spoken_words(tokens: Iterable[str]) -> tuple[str, ...]:
@@ -25,6 +28,14 @@ def respellings(words: Iterable[str], known: Collection[str]) -> dict[str, str]:
         return {}
     folded = {word.casefold(): word for word in sorted(known)}  # lower case sorts last, and so wins
     return {word: folded[word.casefold()] for word in strange if word.casefold() in folded}
+
+
+def transcript_spellings(words: Collection[str], known: Collection[str]) -> dict[str, str]:
+    """As ``respellings``, and also for words known only without their punctuation, which alone gives ""."""
+    spelling = respellings(words, known)
+    bare = {w: w.strip(_PUNCTUATION).replace("’", "'") for w in words if w not in known and w not in spelling}
+    cased = respellings(bare.values(), known)
+    return spelling | {w: cased.get(b, b) for w, b in bare.items() if not b or b in known or b in cased}
 
 
 def describe_counts(counts: Counter[str]) -> str:

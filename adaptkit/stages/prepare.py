@@ -139,6 +139,8 @@ def _describe(system: System) -> None:
         "%s: %d utterances of %d training, %d development and %d evaluation speakers",
         *(found.title, len(found.utterances), sizes["train"], sizes["dev"], sizes["eval"]),
     )
+    if not sizes["dev"]:
+        log.warning("no speaker can be spared for development, so no weight or option can be tuned")
     task = system.config["task"]
     if task["kind"] == "word" and task["own_lm"] and (model := language_model(system)):
         log.info("%s: a %d-gram with %d of the lexicon's words", found.lm, model.order, len(model.words) - 2)

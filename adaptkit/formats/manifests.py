@@ -1,0 +1,151 @@
+"""Reading lhotse manifests: recordings with supervisions, or cuts.
+
+They are read as the JSON that they are. Importing lhotse would add seconds to every command, and its
+errors name no line.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from adaptkit.errors import file_error
+from adaptkit.formats.audio import Audio
+from adaptkit.formats.kaldi_data import Entry, command_audio, locate, search_folders
+from adaptkit.formats.text import read_lines, read_text
+
+_NAME = re.compile(r"[^.].*\.jsonl?(\.gz)?")
+_Item = tuple[Path, int, Any]  # the file, the line and what it holds
+
+
+def is_manifest(path: Path) -> bool:
+    return bool(_NAME.fullmatch(path.name))
+
+
+def find_manifest(folder: Path) -> Path | None:
+    """The folder's one manifest of supervisions or, failing that, of cuts."""
+    for kind in ("supervisions", "cuts"):
+        found = sorted(path for path in folder.glob(f"*{kind}*") if is_manifest(path))
+        if len(found) > 1:
+            raise file_error(folder, f"holds several manifests; name one: {', '.join(p.name for p in found)}")
+        if found:
+            return found[0]
+    return None
+
+
+def _items(path: Path, encoding: str | None) -> Iterator[_Item]:
+    texts = read_lines(path, encoding) if ".jsonl" in path.name else [(1, read_text(path, encoding))]
+    for number, text in texts:
+        try:
+            value = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            line = number + getattr(error, "lineno", 1) - 1
+            raise file_error(path, f"is not JSON ({getattr(error, 'msg', error)})", line) from None
+        yield from ((path, number, item) for item in (value if isinstance(value, list) else [value]))
+
+
+@contextmanager
+def _reading(item: _Item, kind: str) -> Iterator[Any]:
+    path, line, value = item
+    try:
+        yield value
+    except KeyError as error:
+        raise file_error(path, f"this {kind} has no field {error}", line) from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise file_error(path, f"is not a usable lhotse {kind} ({error})", line) from None
+
+
+def _audio(item: _Item, channels: list[int], allow_pipes: bool) -> Audio:
+    """The part of a recording that holds ``channels``: one of them, or all that one file has."""
+    path, line, _ = item
+    with _reading(item, "recording") as recording:
+        if any(step["name"] != "Resample" for step in recording.get("transforms") or ()):
+            raise ValueError("it has transforms; store the transformed audio first")
+        for source in recording["sources"]:
+            if sorted(source["channels"]) == channels or (
+                len(channels) == 1 and channels[0] in source["channels"]
+            ):
+                break
+        else:
+            raise ValueError(f"no source holds just the channels {channels}")
+        if source["type"] == "command":
+            audio = command_audio(source["source"].strip(), allow_pipes, path, line)
+        elif source["type"] == "file":
+            audio = Audio(locate(source["source"], search_folders(path.parent), path, line))
+        else:
+            raise ValueError(f"its source is of type '{source['type']}', not a file or a command")
+        whole = len(source["channels"]) == len(channels)
+        return audio if whole else replace(audio, channel=source["channels"].index(channels[0]))
+
+
+def _entry(item: _Item, recording: _Item, offset: float, allow_pipes: bool, complete: bool) -> Entry:
+    with _reading(item, "supervision") as supervision:
+        start, duration = offset + supervision["start"], float(supervision["duration"])
+        if not (0 <= start < math.inf and 0 < duration < math.inf):
+            raise ValueError(f"it starts at {start} s and lasts {duration} s")
+        channel = supervision.get("channel", 0)
+        audio = _audio(recording, sorted(channel) if isinstance(channel, list) else [channel], allow_pipes)
+        text, speaker, gender = (supervision.get(name) for name in ("text", "speaker", "gender"))
+        if complete and (text is None or speaker in (None, "")):
+            raise KeyError("text" if text is None else "speaker")
+        # A duration is often rounded, so one that is the recording's own stands for the whole file.
+        if start or abs(duration - recording[2]["duration"]) > 0.005:
+            audio = replace(audio, start=start, duration=duration)
+        speaker, text, gender = (None if value is None else str(value) for value in (speaker, text, gender))
+        return Entry(str(supervision["id"]), speaker, text, audio, gender=gender)
+
+
+def _supervisions(path: Path, encoding: str | None) -> Iterator[tuple[_Item, _Item, float]]:
+    """Each supervision, its recording, and the time from which its start is counted."""
+    recordings: dict[str, _Item] | None = None
+    for item in _items(path, encoding):
+        with _reading(item, "cut or supervision") as value:
+            if "supervisions" in value:
+                recording = (*item[:2], value["recording"])
+                yield from (((*item[:2], s), recording, value["start"]) for s in value["supervisions"])
+                continue
+            name = value["recording_id"]
+            if recordings is None:
+                recordings = _recordings(path, encoding)
+            if name not in recordings:
+                raise file_error(
+                    path, f"the recording '{name}' is not in the manifest of recordings", item[1]
+                )
+            yield item, recordings[name], 0.0
+
+
+def _recordings(supervisions: Path, encoding: str | None) -> dict[str, _Item]:
+    if "supervisions" not in supervisions.name:
+        raise file_error(supervisions, "needs 'supervisions' in its name, to find the 'recordings' beside it")
+    recordings: dict[str, _Item] = {}
+    for item in _items(
+        supervisions.with_name(supervisions.name.replace("supervisions", "recordings")), encoding
+    ):
+        with _reading(item, "recording") as recording:
+            if recordings.setdefault(recording["id"], item)[2] != recording:
+                raise file_error(
+                    item[0], f"the id '{recording['id']}' appears twice, with two values", item[1]
+                )
+    return recordings
+
+
+def read_manifests(
+    path: Path, encoding: str | None = None, allow_pipes: bool = False, *, complete: bool = True
+) -> list[Entry]:
+    """An utterance for each supervision, in order of id. ``complete`` demands its text and its speaker."""
+    if "recordings" in path.name:
+        path = path.with_name(path.name.replace("recordings", "supervisions"))
+    entries: dict[str, Entry] = {}
+    for item, recording, offset in _supervisions(path.absolute(), encoding):
+        entry = _entry(item, recording, offset, allow_pipes, complete)
+        if entries.setdefault(entry.id, entry) != entry:
+            raise file_error(path, f"the id '{entry.id}' appears twice, with two values", item[1])
+    if not entries:
+        raise file_error(path, "holds no supervisions")
+    return [entries[name] for name in sorted(entries)]
