@@ -1,0 +1,222 @@
+"""conf/published/<name>.yaml: a paper's tables, claims and figures. docs/results.md has the schema."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import yaml
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from adaptkit.errors import file_error, unknown_name
+from adaptkit.formats.text import read_text
+from adaptkit.report.wording import options_label
+
+METRICS = ("wer", "accuracy", "correct_utterances", "reduction")
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+_Choices = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+_Amount = Annotated[str, Field(pattern=r"^(all|\d+|\d+(\.\d+)?(s|min))$")]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(str(unknown_name("key", key, cls.model_fields)))
+        return values
+
+
+class Selector(_Model):
+    """Points at a measured cell. A list holds the paper's value, then stand-ins for it."""
+
+    experiment: _Choices | None = None
+    method: str | None = None
+    setting: _Choices | None = None
+    options: dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]] = {}
+    amount: Annotated[list[_Amount], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    gender: Literal["f", "m"] | None = None
+    length: Annotated[str, Field(pattern=r"^\d+(-\d*)?$")] | None = None
+    metric: str = "wer"
+    mode: Literal["supervised", "unsupervised"] = "supervised"
+    oracle: bool = False
+    unmeasured: str | None = None
+
+    def __or__(self, other: Selector) -> Selector:
+        """This selector with `other` laid over it."""
+        keys = other.model_fields_set & Selector.model_fields.keys()
+        changes = {key: getattr(other, key) for key in keys}
+        return self.model_copy(update={**changes, "options": {**self.options, **other.options}})
+
+    def reference(self, other: Selector) -> Selector:
+        """The cell that `other` names as this one's reference. Another method has its own setting."""
+        own = {"setting": None, "options": {}, "oracle": False} if other.method else {}
+        return self.model_copy(update=own) | other
+
+
+class Row(Selector):
+    values: list[float | None] | float | None = None
+
+
+class PaperTable(_Model):
+    title: str
+    corpus: str = ""
+    note: str | None = None
+    where: Selector = Selector()
+    relative_to: Selector = Selector(method="none")
+    columns: Annotated[dict[str, Selector], Field(min_length=1)] = {"": Selector()}
+    rows: Annotated[dict[str, Row], Field(min_length=1)]
+
+    def value(self, row: str, column: str) -> float | None:
+        values = self.rows[row].values
+        return values[list(self.columns).index(column)] if isinstance(values, list) else values
+
+    @model_validator(mode="after")
+    def _one_value_a_column(self) -> PaperTable:
+        for label, row in self.rows.items():
+            if isinstance(row.values, list) and len(row.values) != len(self.columns):
+                raise ValueError(
+                    f"row '{label}' has {len(row.values)} values for {len(self.columns)} columns"
+                )
+        return self
+
+
+class Claim(_Model):
+    text: str
+    basis: str | None = None
+    where: Selector = Selector()
+    better: Selector
+    than: Annotated[list[Selector], BeforeValidator(_listed), Field(min_length=1)]
+    by: float = 0.0
+    within: Annotated[float, Field(gt=0)] | None = None
+    gain_over: Selector | None = None
+    toward: Selector | None = None
+
+    @model_validator(mode="after")
+    def _one_margin(self) -> Claim:
+        if self.by and self.within:
+            raise ValueError("give `by` or `within`, not both")
+        if self.gain_over and self.toward:
+            raise ValueError("give `gain_over` or `toward`, not both")
+        return self
+
+
+class Figure(_Model):
+    title: str
+    x: str
+    log_x: bool = False
+    where: Selector = Selector()
+    lines: dict[str, Selector] = {}
+
+    @model_validator(mode="after")
+    def _has_lines(self) -> Figure:
+        if self.x != "scatter" and not self.lines:
+            raise ValueError("a figure needs `lines`, unless x is scatter")
+        return self
+
+
+class Paper(_Model):
+    source: str = ""
+    citation: str = ""
+    where: Selector = Selector()
+    tables: dict[str, PaperTable] = {}
+    claims: list[Claim] = []
+    figures: dict[str, Figure] = {}
+
+    def cell(self, table: PaperTable, row: str, column: str) -> Selector:
+        return self.where | table.where | table.rows[row] | table.columns[column]
+
+    def selectors(self) -> Iterator[tuple[str, Selector]]:
+        """Every complete selector, with its place in the file."""
+        for number, table in self.tables.items():
+            for row in table.rows:
+                for column in table.columns:
+                    yield f"table {number}, row '{row}'", self.cell(table, row, column)
+        for claim in self.claims:
+            for side in (claim.better, *claim.than):
+                yield f"claim '{claim.text}'", self.where | claim.where | side
+            for reference in filter(None, (claim.gain_over, claim.toward)):
+                yield f"claim '{claim.text}'", (self.where | claim.where | claim.better).reference(reference)
+        for number, figure in self.figures.items():
+            for label, line in (figure.lines or {"": Selector(method="none")}).items():
+                yield f"figure {number}, line '{label}'", self.where | figure.where | line
+
+    def numbers(self) -> Iterator[dict[str, Any]]:
+        """Every published figure: the rows of `adaptkit published`."""
+        for number, table in self.tables.items():
+            for row in table.rows:
+                for column in table.columns:
+                    if (value := table.value(row, column)) is None:
+                        continue
+                    cell = self.cell(table, row, column)
+                    adapted = cell.method != "none"
+                    named = (cell.setting or [])[:1]
+                    options = [options_label({name: values[0]}) for name, values in cell.options.items()]
+                    yield {
+                        **{"source": self.source, "table": number, "method": cell.method or ""},
+                        "setting": (adapted and " ".join(dict.fromkeys([*named, *options]))) or "default",
+                        "mode": cell.mode,
+                        "amount": (cell.amount or [""])[0] if adapted else "0",
+                        **{"metric": cell.metric, "value": value, "corpus": table.corpus},
+                        **{"gender": cell.gender, "length": cell.length, "row": row, "column": column},
+                    }
+
+    @model_validator(mode="after")
+    def _complete(self) -> Paper:
+        for place, selector in self.selectors():
+            if selector.unmeasured:
+                continue
+            for key in ("experiment", "method"):
+                if getattr(selector, key) is None:
+                    raise ValueError(f"{place}: give `{key}`, or say in `unmeasured` why there is none")
+            if selector.metric not in METRICS:
+                raise ValueError(f"{place}: {unknown_name('metric', selector.metric, METRICS)}")
+        if not self.source and any(self.numbers()):
+            raise ValueError("published values need a `source`")
+        return self
+
+
+class _Loader(yaml.SafeLoader):
+    """Keeps keys as written, so that table 4.10 is not table 4.1, and refuses a key that comes twice."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"'{key.value}' comes twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+# YAML 1.1 reads 1e-3 as text; Hydra, which reads the recipes, takes it for a number.
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"-?\d+(\.\d*)?[eE][-+]?\d+$"), "-0123456789"
+)
+
+
+def read_paper(path: Path) -> Paper:
+    try:
+        return Paper.model_validate(yaml.load(read_text(path), _Loader) or {})
+    except yaml.MarkedYAMLError as error:
+        raise file_error(
+            path, str(error.problem), error.problem_mark and error.problem_mark.line + 1
+        ) from None
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = " > ".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
+        cause = problem["msg"].removeprefix("Value error, ")
+        raise file_error(path, f"{place}: {cause}" if place else cause) from None

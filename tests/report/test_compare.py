@@ -1,0 +1,91 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.stats
+
+from adaptkit.report.compare import compare
+from adaptkit.report.results import Recognised
+from adaptkit.report.significance import matched_pairs, two_sided_p
+from tests.made_up import SPEAKERS, samples_of, trials
+
+
+def test_interval_agrees_with_scipys_paired_bootstrap():
+    baseline, adapted = samples_of(trials("none", 0.4), trials("map", 0.3))
+    theirs = scipy.stats.bootstrap(
+        (adapted.counts[:, 0], baseline.counts[:, 0]),
+        lambda ours, reference, axis: 100 * (1 - ours.sum(axis) / reference.sum(axis)),
+        paired=True,
+        method="percentile",
+        n_resamples=40_000,
+        random_state=np.random.default_rng(1),
+    ).confidence_interval
+    result = compare(adapted, baseline)
+    assert result.interval == pytest.approx(tuple(theirs), abs=0.03 * (theirs.high - theirs.low))
+    assert (result.direction, compare(baseline, adapted).direction) == (1, -1)
+
+
+def test_the_seed_decides_the_interval():
+    groups = trials("none", 0.4), trials("map", 0.3)
+    first, again, other = (compare(*samples_of(*groups, seed=seed)).interval for seed in (0, 0, 1))
+    assert first == again != other
+
+
+def test_repeating_a_draw_adds_no_evidence():
+    once = trials("map", 0.36)
+    repeated = [replace(trial, draw=draw) for trial in once for draw in range(3)]
+    single, triple = (compare(*samples_of(trials("none", 0.4), group)[::-1]) for group in (once, repeated))
+    assert triple.z == pytest.approx(single.z)
+    assert triple.interval == pytest.approx(single.interval)
+    assert triple.worse == single.worse
+
+
+def test_equal_systems_are_seldom_told_apart_even_with_draws():
+    def run(number):
+        speakers = [f"{speaker}-{number}" for speaker in SPEAKERS[:8]]
+        groups = trials("none", 0.3, speakers=speakers), trials("map", 0.3, draws=3, speakers=speakers)
+        return compare(*samples_of(*groups)).direction
+
+    assert sum(run(number) != 0 for number in range(60)) <= 6
+
+
+def test_one_speaker_cannot_carry_a_result():
+    baseline = trials("none", 0.6)
+    adapted = [replace(trial, method="map", amount="3") for trial in baseline]
+    adapted[0] = trials("map", 0.0)[0]
+    result = compare(*samples_of(baseline, adapted)[::-1])
+    assert result.p < 0.01
+    assert (result.direction, result.worse, result.speakers) == (0, 0, 12)
+
+
+def test_too_few_speakers_give_no_interval():
+    groups = [trials(method, rate, speakers=SPEAKERS[:4]) for method, rate in (("none", 0.9), ("map", 0.1))]
+    result = compare(*samples_of(*groups)[::-1])
+    assert (result.interval, result.direction) == (None, 0)
+
+
+def test_comparison_is_on_shared_utterances():
+    baseline = trials("none", {"f": 0.8, "m": 0.1})
+    men = [replace(trial, method="map", amount="3") for trial in baseline if trial.gender == "m"]
+    result = compare(*samples_of(baseline, men)[::-1])
+    assert (result.reduction, result.interval, result.speakers, result.p) == (0, (0, 0), 6, 1)
+
+
+def test_a_baseline_without_errors():
+    perfect, flawed, also_perfect = samples_of(trials("none", 0), trials("map", 0.3), trials("mllr", 0))
+    assert compare(also_perfect, perfect).interval == (0, 0)
+    result = compare(flawed, perfect)
+    assert (result.reduction, result.direction, result.worse) == (-np.inf, -1, 12)
+
+
+def test_insertions_in_an_utterance_without_words_count():
+    noise = Recognised("noise", (), ("UM", "UM"))
+    plain = trials("none", 0.2)
+    noisy = [replace(plain[0], utterances=(*plain[0].utterances, noise)), *plain[1:]]
+    assert (samples_of(noisy)[0].counts - samples_of(plain)[0].counts).sum(axis=0).tolist() == [2, 0]
+
+
+def test_segments_that_all_differ_alike_are_a_sign_test():
+    worse = np.tile([0, 1, 0, 0, 0, 0.0], 9)
+    assert matched_pairs(np.zeros_like(worse), worse) == pytest.approx(3)
+    assert two_sided_p(1.959964) == pytest.approx(0.05)

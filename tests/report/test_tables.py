@@ -1,0 +1,72 @@
+import csv
+import io
+
+import pytest
+from markdown_it import MarkdownIt
+from rich.console import Console
+
+from adaptkit.report.tables import (
+    Column,
+    Entry,
+    Table,
+    latex_text,
+    to_csv,
+    to_latex,
+    to_markdown,
+    to_terminal,
+)
+
+AWKWARD = [
+    "<unk> & <s>",
+    "a|b",
+    "*x* _y_ `z` ~~w~~",
+    "[noise](http://x) ![i](j)",
+    "back\\slash\\",
+    "&amp; $5$",
+    "가 é",
+]
+
+
+def table_of(texts):
+    return Table(
+        "t", "Title", "Caption.", [Column("text", "group", "name")], [[Entry(text)] for text in texts]
+    )
+
+
+def test_markdown_cells_parse_back_as_plain_text():
+    tokens = (
+        MarkdownIt().enable(["table", "strikethrough"]).parse(to_markdown(table_of([*AWKWARD, "wpc_mllr"])))
+    )
+    cells = [tokens[place + 1].children for place, token in enumerate(tokens) if token.type == "td_open"]
+    assert [[(child.type, child.content) for child in cell] for cell in cells] == [
+        [("text", text)] for text in [*AWKWARD, "wpc_mllr"]
+    ]
+
+
+def test_csv_keeps_text_and_numbers_and_disarms_formulas():
+    kept, formulas = (
+        [*AWKWARD, 'a,"b"', "-3.5%", "-4.0 to 2.1", "-"],
+        ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =A1"],
+    )
+    rows = list(csv.reader(io.StringIO(to_csv(table_of([*kept, *formulas])))))
+    assert [cell for (cell,) in rows] == ["group: text", *kept, *(f"'{text}" for text in formulas)]
+
+
+@pytest.mark.parametrize(
+    ("text", "escaped"),
+    [
+        ("50% & #1_a $", r"50\% \& \#1\_a \$"),
+        (r"\input{x}", r"\textbackslash{}input\{x\}"),
+        ("[a]\n--<", r"{[}a{]} -{}-\textless{}"),
+    ],
+)
+def test_latex_escapes(text, escaped):
+    assert latex_text(text) == escaped
+    assert f"\n{escaped} \\\\\n" in to_latex(table_of([text]))
+
+
+def test_the_terminal_reads_no_markup_or_escape_codes():
+    console = Console(file=io.StringIO())
+    console.print(*to_terminal(table_of(["[red]x[/red] :smile:", "\x1b[2Jy"])))
+    assert "[red]x[/red] :smile:" in console.file.getvalue()
+    assert "\x1b" not in console.file.getvalue()
