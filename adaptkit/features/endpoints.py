@@ -15,6 +15,7 @@ _NOISE_PERCENTILE = 10
 class EndpointOptions:
     range_db: Positive = 40.0  # speech lies within this of the loudest frame
     above_noise_db: NonNegative = 8.0  # and this far above the background
+    min_range_db: NonNegative = 20.0  # but whatever is this near the loudest frame is speech
     max_gap_ms: NonNegative = 300.0  # a longer pause ends the word
     min_burst_ms: NonNegative = 30.0  # a shorter sound is a click
     margin_ms: NonNegative = 10.0  # kept on either side
@@ -36,8 +37,8 @@ def find_word(energy: np.ndarray, frame_shift_ms: float, options: EndpointOption
         return slice(0, 0)
     level = 10 * np.log10(np.maximum(energy, energy[sounding].min()))
     peak, noise = level.max(), np.percentile(level[sounding], _NOISE_PERCENTILE)
-    # In a noisy or tightly cut recording the background is near the peak: stay in the lower half.
-    threshold = max(peak - options.range_db, min(noise + options.above_noise_db, (noise + peak) / 2))
+    # A tightly cut recording has no background: its quietest frames are speech, and must not set the level.
+    threshold = max(peak - options.range_db, min(noise + options.above_noise_db, peak - options.min_range_db))
     starts, ends = _runs(sounding & (level >= threshold))
 
     lasting = (ends - starts) * frame_shift_ms >= options.min_burst_ms

@@ -24,7 +24,7 @@ from adaptkit.templates.patterns import Patterns
 class SpectralMapping:
     points: PositiveInt = 128  # M
     power: Positive = 2.0  # p of (2)
-    threshold: Fraction = 0.001  # theta of (16); 0 keeps the full rank
+    threshold: Fraction = 0.01  # theta of (16); 0 keeps the full rank
     iterations: PositiveInt = 4
     quantise: bool = False  # codebook mapping (section 2.3)
 

@@ -1,0 +1,42 @@
+"""Arabic Speech Commands (Ghandoura, Hjabo and Al Dakkak, 2021; CC BY 4.0).
+
+Thirty speakers say 40 words ten times each. Words go by their English folder names. Genders are not given.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from adaptkit.corpora.base import Context, Corpus
+from adaptkit.corpora.roots import find_root, stored_folder
+from adaptkit.corpora.words import WordSetOptions, matching_recordings, word_corpus
+from adaptkit.formats.download import download
+from adaptkit.runtime.store import make_key
+
+_SOURCE = "github.com/abdulkaderghandoura/arabic-speech-commands-dataset"
+_COMMIT = "72f3438212ff6cf8fbe5ae8068361840646429bd"
+_MAX_BYTES = 1 << 32  # ten times the corpus
+
+
+@dataclass(frozen=True)
+class Options(WordSetOptions):
+    url: str = f"https://{_SOURCE}/archive/{_COMMIT}.tar.gz"
+    sha256: str = "150bece996a19cb4265531f51482a70901e343c6fe0967f1c7d9ac09eec020f3"
+
+
+def _is_used(name: str) -> bool:
+    return name == "LICENSE" or name.startswith("dataset/")
+
+
+def prepare(options: Options, context: Context) -> Corpus:
+    def fetch() -> Path:
+        return stored_folder(
+            context.store,
+            make_key("download", options.sha256),
+            lambda folder: download(options.url, folder, options.sha256, _is_used, _MAX_BYTES),
+        )
+
+    folder = find_root(options, _SOURCE, holds="dataset", download=fetch) / "dataset"
+    recordings = matching_recordings(folder, "{word}/{speaker}_NO_{repetition}.wav")
+    return word_corpus("Arabic Speech Commands", recordings, options, folder)
