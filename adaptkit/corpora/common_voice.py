@@ -19,6 +19,7 @@ from adaptkit.corpora.omissions import Omissions
 from adaptkit.corpora.orthography import Speller, is_spelled_out, letter_lexicon
 from adaptkit.corpora.roots import absolute, find_root
 from adaptkit.corpora.splits import assign_roles, evenly_spaced
+from adaptkit.corpora.unknown_words import with_open_vocabulary
 from adaptkit.errors import InputError, file_error
 from adaptkit.formats.audio import Audio
 from adaptkit.formats.text import read_table
@@ -94,7 +95,7 @@ def _transcripts(
 
 
 def _groups(counts: Mapping[str, int], options: Options, table: Path) -> dict[str, Group]:
-    """Test speakers are those with the fewest clips that suffice, which leaves the most speech to train on."""
+    """Test speakers are those with the fewest clips that suffice, which leaves the most to train on."""
     enough = sorted((count, name) for name, count in counts.items() if count >= options.sentences)
     wanted = options.eval_speakers + options.dev_speakers
     if len(enough) < wanted or len(counts) == wanted:
@@ -171,10 +172,11 @@ def prepare(options: Options, context: Context) -> Corpus:
     elif lexicon is None:
         lexicon = letter_lexicon(_words(utterances, "train"), _words(utterances, "pool"))
     names = sorted({utterance.speaker for utterance in utterances})
-    return Corpus(
+    corpus = Corpus(
         f"Common Voice {options.language}",
         tuple(Speaker(name, groups[name], genders.get(name)) for name in names),
         utterances,
         lexicon,
         unit="syllable" if syllabic else "word",
     )
+    return with_open_vocabulary(corpus)
