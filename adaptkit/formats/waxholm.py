@@ -51,7 +51,7 @@ def decode_smp(content: bytes, name: str) -> tuple[np.ndarray, int]:
 
 def read_mix(path: Path, encoding: str | None = None) -> Labels:
     """The words of the ``FR`` lines, each with the phones that were labelled in it."""
-    text = previous = ""
+    text, previous = None, ""
     frames: list[tuple[int, int, str]] = []
     for number, line in read_lines(path, encoding):
         if previous == "TEXT:":
@@ -61,6 +61,8 @@ def read_mix(path: Path, encoding: str | None = None) -> Labels:
                 raise file_error(path, "expected 'FR', a sample number and a label", number)
             frames.append((number, int(match[1]), match[2].translate(_SWEDISH)))
         previous = line
+    if text is None:
+        raise file_error(path, "has no line TEXT: followed by the orthography")
     if not frames or frames[-1][2].split()[0] not in ("OK", "PROBLEMS"):
         raise file_error(path, "is incomplete: its last FR line should say OK or PROBLEMS")
 

@@ -1,0 +1,141 @@
+"""A corpus as HTK has it: script files, master label files and a dictionary."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from adaptkit.corpora import listed
+from adaptkit.corpora.base import Context, Corpus, CorpusOptions, Utterance
+from adaptkit.corpora.unknown_words import with_open_vocabulary
+from adaptkit.errors import file_error
+from adaptkit.formats import htk_parameters
+from adaptkit.formats.audio import Audio
+from adaptkit.formats.htk import MasterLabels, ScriptEntry, read_dictionary, read_script
+from adaptkit.formats.kaldi_archive import split_entry, write_archive
+from adaptkit.lang.lexicon import MARKERS, SILENCE, Lexicon, Pronunciation, make_lexicon
+from adaptkit.runtime.artefact import Artefact
+from adaptkit.runtime.files import file_stamp
+from adaptkit.runtime.options import PositiveInt
+from adaptkit.runtime.store import Store, make_key
+
+_SOURCE = listed.obtain(
+    "your own HTK files, such as those of Microsoft Research's Speech Lab in a Box",
+    "mandarin",
+    "common_voice",
+)
+_PAUSES = frozenset({"sil", "sp"})
+_BOUNDARIES = MARKERS | _PAUSES | {"sent-start", "sent-end", "!enter", "!exit", "!null"}
+
+
+@dataclass(frozen=True)
+class Options(CorpusOptions):
+    title: str = "HTK corpus"
+    unit: str = "syllable"
+    train: Path = Path("train.scp")
+    test: Path = Path("test.scp")
+    adapt: Path | None = None
+    labels: tuple[Path, ...] | Path = Path("words.mlf")
+    lexicon: Path = Path("dict")
+    speaker_pattern: str = "([^/]+)/[^/]+$"
+    genders: Path | None = None
+    dev_speakers: PositiveInt = 8
+    sample_rate: PositiveInt = 16000
+
+
+def _lexicon(path: Path, encoding: str | None) -> tuple[Lexicon, set[str]]:
+    """The lexicon, and the words that are only pauses. Silence between words is optional here, so sp goes."""
+    pronunciations, silent, unprinted = [], set(), set()
+    for entry in read_dictionary(path, encoding):
+        phones = [SILENCE if phone.lower() == "sil" else phone for phone in entry.phones if phone != "sp"]
+        while phones[-1:] == [SILENCE]:
+            phones.pop()
+        if not phones:
+            silent.add(entry.word)
+            continue
+        pronunciations.append((entry.word, Pronunciation(tuple(phones), entry.probability)))
+        if entry.output == "":
+            unprinted.add(entry.word)
+    lexicon = make_lexicon(pronunciations)
+    spoken = {phone for word, variant in pronunciations if word not in unprinted for phone in variant.phones}
+    noises = frozenset(lexicon.phones) - spoken
+    return replace(lexicon, nonspeech_phones=lexicon.nonspeech_phones | noises), silent - set(lexicon.entries)
+
+
+def _frames(path: Path, segment: tuple[int, int] | None) -> np.ndarray:
+    frames = htk_parameters.read_statics(path)
+    first, last = segment or (0, len(frames) - 1)
+    if last >= len(frames):
+        raise file_error(path, f"has {len(frames)} frames, but a segment ends at frame {last}")
+    return frames[first : last + 1]
+
+
+def _archive(files: dict[str, tuple[Path, tuple[int, int] | None]], store: Store) -> dict[str, str]:
+    """Copy parameter files into a Kaldi archive, once. Gives each utterance's entry of feats.scp."""
+    key = make_key("htk_features", files, [file_stamp(path) for path, _ in files.values()])
+    archive = store.path(key, ".ark").resolve()
+
+    def convert() -> Artefact:
+        return Artefact(meta=write_archive(archive, ((name, _frames(*file)) for name, file in files.items())))
+
+    if not archive.exists():
+        store.path(key).unlink(missing_ok=True)
+    entries = store.ensure(key, convert).meta
+    return {name: f"{archive}{split_entry(entry)[1]}" for name, entry in entries.items()}  # folders can move
+
+
+def _audio(path: Path, entry: ScriptEntry, rate: int) -> Audio:
+    if entry.segment is None:
+        return Audio(str(path))
+    first, last = entry.segment
+    return Audio(str(path), first / rate, (last + 1 - first) / rate)
+
+
+def prepare(options: Options, context: Context) -> Corpus:
+    root, encoding = listed.list_root(options, options.train, _SOURCE), context.encoding
+    pattern = listed.speaker_pattern(options.speaker_pattern)
+    lexicon, silent = _lexicon(listed.option_file(root, options.lexicon, "lexicon"), encoding)
+    labels = MasterLabels(encoding)
+    for value in [options.labels] if isinstance(options.labels, Path) else options.labels:
+        labels.load(listed.option_file(root, value, "labels"))
+    parameters: dict[str, tuple[Path, tuple[int, int] | None]] = {}
+
+    def is_spoken(word: str) -> bool:
+        return word in lexicon.entries or not (word in silent or word.lower() in _BOUNDARIES)
+
+    def read(value: Path, option: str) -> list[Utterance]:
+        script, utterances = listed.option_file(root, value, option), []
+        for entry in read_script(script, encoding):
+            path = listed.listed_file(str(entry.physical), script, entry.line, root)
+            words = tuple(filter(is_spoken, labels.find(entry.logical) or ()))
+            if not words:
+                raise file_error(script, f"corpus.labels holds no words for {entry.logical}", entry.line)
+            # A logical name without a folder stands in the folder of its file.
+            named = (
+                Path(entry.logical) if len(entry.logical.parts) > 1 else path.with_name(entry.logical.name)
+            )
+            name, speaker = listed.identify(named, pattern, script, entry.line)
+            is_audio = path.suffix.lower() not in htk_parameters.SUFFIXES
+            if not is_audio:
+                parameters[name] = path, entry.segment
+            audio = _audio(path, entry, options.sample_rate) if is_audio else None
+            utterances.append(Utterance(name, speaker, words, "train", audio))
+        return utterances
+
+    genders = options.genders and listed.option_file(root, options.genders, "genders")
+    speakers, utterances = listed.design(
+        read(options.train, "train"),
+        read(options.test, "test"),
+        read(options.adapt, "adapt") if options.adapt else None,
+        options.dev_speakers,
+        listed.read_genders(genders, encoding) if genders else {},
+    )
+    if parameters:
+        if recording := next((utterance.audio for utterance in utterances if utterance.audio), None):
+            raise file_error(recording.path, "is audio, but other lines of the scripts name parameter files")
+        entries = _archive(parameters, context.store)
+        utterances = tuple(replace(utterance, features=entries[utterance.id]) for utterance in utterances)
+    corpus = Corpus(options.title, speakers, utterances, lexicon, unit=options.unit)
+    return with_open_vocabulary(corpus)
