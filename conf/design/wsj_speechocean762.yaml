@@ -1,0 +1,33 @@
+# @package _global_
+# The open stand-in. The model is trained on adults: children are the mismatched speakers of Spoke 3, and
+# adults the matched ones of Spoke 0. A speaker has 10 sentences to adapt on and 10 that are scored.
+train_speakers: [adult]
+model: {leaves: 800, gaussians: 5000}
+task: {order: 2}
+
+experiments:
+  s3_supervised: {speakers: [child]}
+  s3_variants:
+    speakers: [child]
+    draws: 1
+    rows:
+      wpc_data: {options: {average_weight: [0.6, 0.9]}}
+  s3_sweeps:
+    speakers: [child]
+    amounts: [3]
+    draws: 1
+    rows:
+      components: {sweep: {components: [5, 15, 25, 30, 35]}}
+      average_weight: {sweep: {average_weight: [0.4, 0.6, 0.8, 0.9]}}
+      threshold: {sweep: {neighbour_threshold: [250, 500, 1000, null]}}
+  s3_amounts:
+    speakers: [child]
+    draws: 1
+    rows:
+      limited: {amounts: [10, 200], options: {neighbour_threshold: [500, 1000]}}
+      sample_means: {amounts: [10, 200], options: {neighbour_threshold: null}}
+  s3_unsupervised: {speakers: [child], amounts: [1, 3, all]}
+  s0_supervised: {speakers: [adult], draws: 2}  # the pool holds two sets of 5
+  s0_tuned_lm: {speakers: [adult], draws: 1}
+  tid: {skip: null, speakers: [adult], amounts: [5]}  # matched speakers, 5 short utterances at a time
+  hub4: {skip: null}  # matched and mismatched speakers together
