@@ -1,0 +1,15 @@
+# @package _global_
+# The main stand-in: one closed population of 250. A test speaker has 10 sentences to adapt on, about 40
+# seconds. In table II, 3 of them stand for 5 minutes and all for 17; elsewhere all stand for the paper's amount.
+model: {leaves: 250, gaussians: 1000}
+
+systems:
+  large: &large {model: {leaves: 800, gaussians: 5000}}
+  large_lm: *large
+
+experiments:
+  small: {amounts: [all], rows: {dependent: {amounts: [all]}}}
+  large: {amounts: [3, all]}
+  large_lm: {amounts: [3, all]}
+  untied: {amounts: [all]}
+  extended: {amounts: [all]}
