@@ -9,15 +9,14 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior
+from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Prior
 from adaptkit.methods.conditioning import invert
-from adaptkit.methods.population import Population, Ties, Variances, collect
+from adaptkit.methods.population import Population, PopulationMethod, Ties, collect
 from adaptkit.methods.subspace import check_components
 from adaptkit.runtime.options import Count, NonNegative, PositiveInt
 
@@ -93,18 +92,10 @@ def _maximise(
 
 
 @dataclass(frozen=True)
-class EigenvoiceMap(Method):
+class EigenvoiceMap(PopulationMethod):
     components: PositiveInt = 20
-    variances: Variances = "residual"
     em_iterations: Count = 5
     smoothing: NonNegative = 100.0
-    adapt_silence: bool = False
-
-    def fit_options(self) -> Mapping[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "variances"}
-
-    def fit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> Prior:
-        return self.refit(gaussians, speakers, {})
 
     def refit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats], start: Prior) -> Prior:
         """``voices`` (G, R, D), residual ``variances``, and the objective before and after each iteration."""

@@ -11,7 +11,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -19,29 +19,21 @@ from adaptkit.errors import InputError
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
 from adaptkit.methods import interspeaker_block, interspeaker_full
-from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior
-from adaptkit.methods.population import Ties, Variances, collect
+from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Prior
+from adaptkit.methods.population import PopulationMethod, Ties, collect
 from adaptkit.runtime.options import Count, NonNegative, Positive, PositiveInt
 
 _logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class InterspeakerMap(Method):
+class InterspeakerMap(PopulationMethod):
     structure: Literal["full", "block"] = "full"
     streams: PositiveInt = 3
     matrices: Literal["one", "phone"] = "one"
-    variances: Variances = "residual"
     em_iterations: Count = 4
     initial_variance: Positive = 0.1
     min_occupancy: NonNegative = 0.3
-    adapt_silence: bool = False
-
-    def fit_options(self) -> Mapping[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "variances"}
-
-    def fit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> Prior:
-        return self.refit(gaussians, speakers, {})
 
     def refit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats], start: Prior) -> Prior:
         if self.structure == "block" and gaussians.dim % self.streams:

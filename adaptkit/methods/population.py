@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from scipy import sparse
 from adaptkit.errors import InputError
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
+from adaptkit.methods.base import Method, Prior
 
 Variances = Literal["model", "residual", "predictive"]
 """What to decode with: the model's own; what speaker offsets leave; or that plus the offsets' uncertainty."""
@@ -110,3 +112,21 @@ class Ties:
         squares = (self._members @ (population.within + scatter))[self.classes]
         estimate = np.maximum(squares / np.maximum(frames, 1), _VARIANCE_FLOOR * self._model)
         return np.where(frames >= _MIN_VARIANCE_FRAMES, estimate, variances)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationMethod(Method):
+    """A method that learns its prior and residual variances from a population by EM."""
+
+    variances: Variances = "residual"
+    adapt_silence: bool = False
+
+    def fit_options(self) -> Mapping[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "variances"}
+
+    def fit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> Prior:
+        return self.refit(gaussians, speakers, {})
+
+    @abstractmethod
+    def refit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats], start: Prior) -> Prior:
+        """Run EM from ``start``, or from the method's own initial estimate if that is empty."""

@@ -68,7 +68,11 @@ def tiny(request):
     gaussians = random_gaussians(rng, phones=("AA", "S"), states=3, mixtures=2, dim=4)
     speakers = population(rng, gaussians, two_families(9), 14)[1]
     structure, matrices = request.param
-    return InterspeakerMap(structure, 2, matrices, "predictive", em_iterations=2), gaussians, speakers
+    return (
+        InterspeakerMap(structure, 2, matrices, variances="predictive", em_iterations=2),
+        gaussians,
+        speakers,
+    )
 
 
 def test_likelihood_and_posteriors_equal_the_dense_gaussian(tiny):

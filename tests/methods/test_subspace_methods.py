@@ -125,7 +125,7 @@ def test_eigenphones_equal_the_kronecker_form(prior_variance):
 
 def test_eigenvoice_map_equals_the_dense_gaussian():
     training = speakers(np.random.default_rng(9), voice_means, 4, frames=30)
-    method = EigenvoiceMap(2, "predictive", em_iterations=2, smoothing=0, adapt_silence=True)
+    method = EigenvoiceMap(2, variances="predictive", em_iterations=2, smoothing=0, adapt_silence=True)
     prior, total = method.fit(GAUSSIANS, training), 0
     voices = prior["voices"].swapaxes(1, 2).astype(float)
     for stats in training:
