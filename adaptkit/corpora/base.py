@@ -49,6 +49,7 @@ class Corpus:
     unit: str = "word"  # what a token of the transcripts is
     synthetic: bool = False
     score_pool_unsupervised: bool = False  # unsupervised experiments score the pool too: the whole test set
+    open_vocabulary: bool = False  # scored utterances may hold words that the lexicon lacks
 
 
 @dataclass(frozen=True)

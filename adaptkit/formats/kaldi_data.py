@@ -77,7 +77,7 @@ def _segment(value: str, path: Path, line: int) -> tuple[str, float, float | Non
     try:
         recording, first, last, *more = value.split()
         start, end = float(first), float(last)
-        (channel,) = [int(field) for field in more] or [None]
+        channel = int(" ".join(more)) if more else None
     except ValueError:
         raise file_error(path, "expected 'UTTERANCE RECORDING START END', in seconds", line) from None
     if not (0 <= start < math.inf and (start < end < math.inf or end == -1)):

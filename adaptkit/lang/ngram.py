@@ -58,7 +58,7 @@ def kneser_ney(
                 for gram, count in table.items()
             }
         )
-    unseen = {(word,): weights.get((), 1) / len(predicted) for word in predicted}
+    unseen: dict[_Gram, float] = {(word,): weights.get((), 1) / len(predicted) for word in predicted}
     probabilities[1] = {(START,): 10**LOG_ZERO, **unseen, **probabilities[1]}
 
     words = [START, *predicted]

@@ -61,7 +61,7 @@ def corpus(system: System) -> Corpus:
     found = _as_prepared(system)
     if system.settings.train_speakers is not None:
         found = with_training_tags(found, system.settings.train_speakers)
-    if found.lexicon is None:
+    if found.lexicon is None or found.open_vocabulary:  # its preparer has dealt with unknown words
         return found
     path = system.config["corpus"].get("lexicon")
     name = f"the lexicon {path}" if path else f"the lexicon of {found.title}"
