@@ -47,7 +47,7 @@ def verdict(claim: Claim, interval: Interval | None, direction: int | None) -> V
 def _name(found: Found, selector: Selector, other: Found) -> str:
     """What tells one side from the other."""
     cell, rival = found.cell, other.cell
-    parts = ["no adaptation" if cell.line.method == "none" else cell.line.label]
+    parts = ["no adaptation" if cell.line.method == "none" else wording.line_label(cell.line)]
     if "0" not in (cell.amount, rival.amount) and cell.amount != rival.amount:
         parts.append(f"at {wording.amount_label(cell.amount)}")
     if cell.section is not rival.section:
@@ -74,7 +74,7 @@ def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> 
     if claim.gain_over:
         selectors += [better.reference(claim.gain_over), than.reference(claim.gain_over)]
     if claim.toward:
-        selectors.append(better.reference(claim.toward))
+        selectors.append(than.reference(claim.toward))
     found = []
     for selector in selectors:
         result = select(scores, selector)
@@ -90,17 +90,17 @@ def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> 
             samples += on_shared_utterances(side.sample, reference.sample) or (side.sample, reference.sample)
         gains = [wording.percent(compare(*pair).reduction) for pair in (samples[:2], samples[2:])]
         value, interval = bootstrap(_gain_difference, *samples)
-        evidence = f"reductions: {names[0]} {gains[0]}, {names[1]} {gains[1]}; their difference"
+        evidence = f"reductions of {gains[0]} with {names[0]} and {gains[1]} with {names[1]}; the difference"
     elif claim.toward:
         value, interval = bootstrap(_share_of_gap, *(result.sample for result in found))
         labels = [*names, references[0].cell.line.label]
-        rates = [f"{label} {wording.decimal(f.sample.rate)}" for label, f in zip(labels, found, strict=True)]
+        rates = [f"{wording.decimal(f.sample.rate)} with {n}" for n, f in zip(labels, found, strict=True)]
         evidence = f"{', '.join(rates)}; the share of the gap closed"
     else:
         test = compare(first.sample, second.sample)
         value, interval, p, direction = test.reduction, test.interval, test.p, test.direction
         rates = [wording.decimal(rate) for rate in (test.rate, test.reference_rate)]
-        evidence = f"{names[0]} {rates[0]}, {names[1]} {rates[1]}"
+        evidence = f"{rates[0]} with {names[0]}, {rates[1]} with {names[1]}"
         evidence += "; the reduction" if claim.by or claim.within else ""
     if claim.within:
         evidence += f" must be within {claim.within:g}%"

@@ -70,7 +70,7 @@ def _notes(scores: Scores, section: Section) -> Iterator[str]:
 
 
 def experiment_table(scores: Scores, section: Section) -> Table:
-    name, title = file_stem("experiment", section.name), f"{section.title} ({section.name})"
+    name, title = file_stem("experiment", section.name), f"{section.name}: {section.title}"
     if section.skipped_because:
         return Table(name, title, f"Not run: {section.skipped_because.rstrip('.')}.", [], [])
     baseline, amounts = scores.baseline(section).sample, wording.amounts_of(section.lines)
@@ -103,8 +103,8 @@ def experiment_table(scores: Scores, section: Section) -> Table:
 
 
 def ranked(scores: Scores, section: Section) -> dict[str, list[Cell]]:
-    """For each amount, the cells that a user could have, best first. Oracles are left out."""
-    usable = [cell for cell in scores.cells(section) if not cell.line.oracle]
+    """For each amount, the cells that a user could have, best first: no oracle and no upper bound."""
+    usable = [c for c in scores.cells(section) if not c.line.oracle and c.line.method != "speaker_dependent"]
     usable.sort(key=lambda cell: -against_baseline(cell).reduction)
     by_amount = {a: [cell for cell in usable if cell.amount == a] for a in wording.amounts_of(section.lines)}
     return {amount: cells for amount, cells in by_amount.items() if cells}
@@ -128,7 +128,7 @@ def recommendations(scores: Scores, section: Section) -> Table:
     columns = [Column("amount", kind="name"), Column("seconds"), Column("method", kind="name")]
     columns += [
         *map(Column, ("reduction", "95% interval", "worse")),
-        Column("not significantly behind", kind="prose"),
+        Column("other methods not significantly behind", kind="prose"),
     ]
     caption = (
         f"{wording.corpus_label(section)}. The method with the fewest errors among those significantly "

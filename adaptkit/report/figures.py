@@ -201,7 +201,7 @@ def paper_figure(scores: Scores, paper: Paper, number: str) -> Plot | None:
     """None if the figure is about experiments that this run does not have."""
     figure = paper.figures[number]
     name = file_stem("figure", number)
-    title = f"{numbered('Figure', number)}: {figure.title}" if paper.source else figure.title
+    title = numbered("Figure", number, figure.title)
     selectors = {
         label: paper.where | figure.where | line for label, line in (figure.lines or {"": Selector()}).items()
     }

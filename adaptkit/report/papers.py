@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from adaptkit.report import wording
 from adaptkit.report.compare import compare
-from adaptkit.report.published import Paper, PaperTable, Selector
+from adaptkit.report.published import METRICS, Paper, PaperTable, Selector
 from adaptkit.report.record import Section
 from adaptkit.report.scores import Scores
 from adaptkit.report.selection import Found, Missing, in_run, section_of, select
@@ -28,10 +29,11 @@ def in_metric(error_rate: float, metric: str) -> float:
     return 100 - error_rate if metric in _COUNTS_RIGHT else error_rate
 
 
-def numbered(kind: str, number: str) -> str:
-    """'Table 4.1' and 'Table II', but 'Text 5.3' for a key that names itself."""
-    is_number = number[:1].isdigit() or not number.strip("IVX")
-    return f"{kind} {number}" if is_number else number[:1].upper() + number[1:]
+def numbered(kind: str, number: str, title: str) -> str:
+    """A title after 'Table 4.1', 'Table II' or 'Text 5.3'. A key that is a plain name is not shown."""
+    if re.match(r"\d|[IVX]+$", number):
+        return f"{kind} {number}: {title}"
+    return f"T{number[1:]}: {title}" if number.startswith("text ") else title
 
 
 def _same_cell(first: Selector, second: Selector) -> bool:
@@ -93,7 +95,9 @@ class _Builder:
 
     def row(self, label: str) -> list[Entry]:
         table, entries = self.table, []
-        values = [table.value(row, column) for row in table.rows for column in table.columns]
+        metric = self.paper.cell(table, label, next(iter(table.columns))).metric
+        alike = table.rows if metric in METRICS else [label]
+        values = [table.value(row, column) for row in alike for column in table.columns]
         digits = max(len(f"{value or 0:g}".partition(".")[2]) for value in values)
         oracle = False
         for column in table.columns:
@@ -166,6 +170,9 @@ def paper_table(scores: Scores, paper: Paper, number: str) -> Table | None:
         *([table.note] if table.note else []),
         *(f"[{n}] {text}" for text, n in builder.footnotes.items()),
     ]
-    title = f"{numbered('Table', number)}: {table.title}" if paper.source else table.title
+    title = numbered("Table", number, table.title)
     caption = _caption(paper, table, selectors, _sections(scores, selectors))
+    if paper.source and all(selector.unmeasured for selector in selectors):
+        columns, rows = [columns[0], *columns[1::2]], [[row[0], *row[1::2]] for row in rows]
+        notes = [*filter(None, [table.note]), *builder.footnotes]
     return Table(file_stem("table", number), title, caption, columns, rows, notes)

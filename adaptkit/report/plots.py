@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from adaptkit.report.significance import Interval
 
-REVISION = 1
+REVISION = 2
 """Part of a stored drawing's key: raise it when the same plot starts to look different."""
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart, and two more.
@@ -58,7 +58,8 @@ def _draw_lines(axes: Any, plot: Plot) -> None:
 
 def _draw_bars(axes: Any, plot: Plot) -> None:
     for series, colour in zip(plot.series, (_COLOURS[0], "#999999", _COLOURS[1]), strict=True):
-        axes.bar(series.x, series.y, color=colour, label=series.label)
+        if series.x:
+            axes.bar(series.x, series.y, color=colour, label=series.label)
     axes.axhline(0, color="#444444", linewidth=0.8)
     axes.set_xticks([])
 
@@ -77,7 +78,7 @@ def draw(plot: Plot) -> bytes:
     stream = io.BytesIO()
     with matplotlib.rc_context({**matplotlib.rcParamsDefault, **style}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        columns = max(1, min(4, 60 // max(len(series.label) + 6 for series in plot.series)))
+        columns = max(1, min(4, 84 // max(len(series.label) + 6 for series in plot.series)))
         rows = -(-len(plot.series) // columns)
         figure = Figure(figsize=(6, 3.5 + 0.2 * rows), layout="constrained")
         axes = figure.subplots()

@@ -60,7 +60,7 @@ class Selector(_Model):
 
     def reference(self, other: Selector) -> Selector:
         """The cell that `other` names as this one's reference. Another method has its own setting."""
-        own = {"setting": None, "options": {}, "oracle": False} if other.method else {}
+        own: dict[str, Any] = {"setting": None, "options": {}, "oracle": False} if other.method else {}
         return self.model_copy(update=own) | other
 
 
@@ -146,7 +146,7 @@ class Paper(_Model):
             for side in (claim.better, *claim.than):
                 yield f"claim '{claim.text}'", self.where | claim.where | side
             for reference in filter(None, (claim.gain_over, claim.toward)):
-                yield f"claim '{claim.text}'", (self.where | claim.where | claim.better).reference(reference)
+                yield f"claim '{claim.text}'", (self.where | claim.where | claim.than[0]).reference(reference)
         for number, figure in self.figures.items():
             for label, line in (figure.lines or {"": Selector(method="none")}).items():
                 yield f"figure {number}, line '{label}'", self.where | figure.where | line
@@ -189,8 +189,8 @@ class Paper(_Model):
 class _Loader(yaml.SafeLoader):
     """Keeps keys as written, so that table 4.10 is not table 4.1, and refuses a key that comes twice."""
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node, seen = super().compose_mapping_node(anchor), set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode) and key.value != "<<":
                 if key.value in seen:
@@ -199,7 +199,7 @@ class _Loader(yaml.SafeLoader):
                     )
                 seen.add(key.value)
                 key.tag = "tag:yaml.org,2002:str"
-        return super().construct_mapping(node, deep)
+        return node
 
 
 # YAML 1.1 reads 1e-3 as text; Hydra, which reads the recipes, takes it for a number.
@@ -212,9 +212,8 @@ def read_paper(path: Path) -> Paper:
     try:
         return Paper.model_validate(yaml.load(read_text(path), _Loader) or {})
     except yaml.MarkedYAMLError as error:
-        raise file_error(
-            path, str(error.problem), error.problem_mark and error.problem_mark.line + 1
-        ) from None
+        line = error.problem_mark.line + 1 if error.problem_mark else None
+        raise file_error(path, str(error.problem), line) from None
     except ValidationError as error:
         problem = error.errors()[0]
         place = " > ".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])

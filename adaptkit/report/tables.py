@@ -13,13 +13,20 @@ from typing import Literal
 import pandas as pd
 import rich.box
 import rich.table
+from rich.cells import cell_len
 from rich.text import Text
 
 Tone = Literal["", "good", "bad", "quiet"]
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?%?( [*!]| \(-?[\d.]+%\)( [*!])?| to -?[\d.]+%?)?|-")
-_MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])|^[#+]|^-(?= )|(?<=:)/(?=/)")
+_MARKDOWN = re.compile(
+    r"""[\\`*|&~$] | <(?!\ )      # always markup
+    | (?<![^\W_])_ | _(?![^\W_])  # emphasis, unless inside a word
+    | (?<=\])[(:] | (?<=:)/(?=/)  # links
+    | ^[#>]""",
+    re.VERBOSE,
+)
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # each has a meaning after \\
@@ -140,11 +147,29 @@ def to_latex(table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
-def to_terminal(table: Table) -> list[Text | rich.table.Table]:
+def _panels(table: Table, width: int) -> list[list[int]]:
+    """The columns in as few panels as fit the width. Each repeats the first, and no group is split."""
+    if not table.groups:
+        return [list(range(len(table.columns)))]
+    widths = [
+        2 + max(cell_len(text) for text in (column.label, *(row[place].text for row in table.rows)))
+        for place, column in enumerate(table.columns)
+    ]
+    panels = [[0]]
+    for name, run in itertools.groupby(range(1, len(widths)), lambda place: table.columns[place].group):
+        group = list(run)
+        widths[group[0]] = max(widths[group[0]], 2 + cell_len(name))
+        if len(panels[-1]) > 1 and sum(widths[place] for place in panels[-1] + group) > width:
+            panels.append([0])
+        panels[-1] += group
+    return panels
+
+
+def _grid(table: Table, places: Sequence[int]) -> rich.table.Table:
     styles = {"": "", "good": "green", "bad": "red", "quiet": "dim"}
     grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     previous = ""
-    for column in table.columns:
+    for column in (table.columns[place] for place in places):
         heading = [column.group] if column.group not in ("", previous) else []
         previous = column.group
         grid.add_column(
@@ -153,10 +178,14 @@ def to_terminal(table: Table) -> list[Text | rich.table.Table]:
             overflow="fold",
         )
     for row in table.rows:
-        grid.add_row(*(Text(_one_line(entry.text), styles[entry.tone]) for entry in row))
+        grid.add_row(*(Text(_one_line(row[place].text), styles[row[place].tone]) for place in places))
+    return grid
+
+
+def to_terminal(table: Table, width: int) -> list[Text | rich.table.Table]:
     return [
         Text(f"\n{_one_line(table.title)}", "bold"),
         Text(_one_line(table.caption)),
-        *([grid] if table.rows else []),
+        *(_grid(table, places) for places in _panels(table, width) if table.rows),
         *(Text(_one_line(note), "dim") for note in table.notes),
     ]

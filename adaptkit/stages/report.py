@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
 import shlex
 from collections.abc import Mapping, Sequence
@@ -37,13 +38,15 @@ def _placeholder(path: str) -> str:
     return f"/path/to/{PurePath(path).name}"
 
 
+def _affects_results(override: str) -> bool:
+    return not _WHERE_AND_HOW.fullmatch(override.partition("=")[0])
+
+
 def portable_command(overrides: Sequence[str]) -> str:
     """The command of a run, without what belongs to one machine and cannot change a result."""
     words = ["adaptkit", "run"]
-    for override in overrides:
+    for override in filter(_affects_results, overrides):
         key, equals, value = override.partition("=")
-        if _WHERE_AND_HOW.fullmatch(key):
-            continue
         if value.startswith(("/", "~", "../")):
             value = _placeholder(value)
         else:
@@ -82,10 +85,10 @@ def _write(folder: Path, files: Mapping[str, bytes]) -> None:
 
 def _print(document: Document) -> None:
     console = Console(highlight=False)
-    if not console.is_terminal:
+    if not console.is_terminal and "COLUMNS" not in os.environ:
         console.width = 160
     for table in [*(chapter.table for chapter in document.chapters), document.claims]:
-        for part in to_terminal(table) if table else ():
+        for part in to_terminal(table, console.width) if table else ():
             console.print(part)
     console.print(Text(f"\n{wording.LEGEND}", "dim"))
 
@@ -95,6 +98,8 @@ def report(run: Run) -> None:
     with lock_results(folder):
         scores = Scores(_read(folder))
         made = scores.record.run
+        if unused := [o for o in run.overrides if o not in made["overrides"] and _affects_results(o)]:
+            log.warning("the stored results were made without %s; stage 6 applies it", " ".join(unused))
         paper = recipe_paper(made["config"]) or Paper()
         document = build_document(scores, paper, portable_command(made["overrides"]))
         drawings = {plot.name: _drawing(run.store, plot) for plot in document.plots()}

@@ -67,6 +67,15 @@ def test_latex_escapes(text, escaped):
 
 def test_the_terminal_reads_no_markup_or_escape_codes():
     console = Console(file=io.StringIO())
-    console.print(*to_terminal(table_of(["[red]x[/red] :smile:", "\x1b[2Jy"])))
+    console.print(*to_terminal(table_of(["[red]x[/red] :smile:", "\x1b[2Jy"]), 80))
     assert "[red]x[/red] :smile:" in console.file.getvalue()
     assert "\x1b" not in console.file.getvalue()
+
+
+def test_a_table_too_wide_for_the_terminal_is_split_between_groups():
+    columns = [Column("method"), *(Column(label, f"amount {n}") for n in range(6) for label in "ab")]
+    table = Table("t", "", "", columns, [[Entry("mllr"), *(Entry(f"1{n:02}.0 (10.0%)") for n in range(12))]])
+    console = Console(file=io.StringIO(), width=80)
+    console.print(*to_terminal(table, 80))
+    rows = [line for line in console.file.getvalue().splitlines() if "mllr" in line]
+    assert [row.count("(10.0%)") for row in rows] == [4, 4, 4]

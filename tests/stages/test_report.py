@@ -237,3 +237,8 @@ def test_each_recipes_published_file_is_printed_and_points_at_its_experiments(re
         assert frame.value.notna().all()
     for place, selector in paper.selectors() if paper else ():
         assert selector.unmeasured or config["experiments"].keys() & set(selector.experiment), place
+
+
+def test_an_override_that_the_stored_results_lack_is_pointed_out(reported, caplog):
+    report(run_in(reported.exp_dir, "nj=2", "methods=[map]"))
+    assert "the stored results were made without methods=[map];" in caplog.text
