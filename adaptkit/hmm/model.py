@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.runtime.compiled import kernel
 
 LEFT, CENTRE, RIGHT, PDF_CLASS = range(4)
 """What a tree node can ask about. The left or right phone is 0 at the edge of an utterance."""
@@ -59,6 +60,25 @@ class PhoneSet:
         ]
 
 
+@kernel
+def _descend(
+    root: np.ndarray,
+    key: np.ndarray,
+    question: np.ndarray,
+    yes: np.ndarray,
+    no: np.ndarray,
+    answers: np.ndarray,
+    contexts: np.ndarray,
+) -> np.ndarray:
+    tied = np.empty(len(contexts), np.int32)
+    for n in range(len(contexts)):
+        node = root[contexts[n, CENTRE]]
+        while key[node] != LEAF:
+            node = yes[node] if answers[question[node], contexts[n, key[node]]] else no[node]
+        tied[n] = yes[node]
+    return tied
+
+
 @dataclass(frozen=True, eq=False)
 class ContextTree:
     """Binary decision trees of N nodes in all, from a triphone state to its tied state (Kaldi's pdf)."""
@@ -72,12 +92,8 @@ class ContextTree:
 
     def tied_states(self, contexts: np.ndarray) -> np.ndarray:
         """For (n, 4) rows of left, centre, right and pdf class, the (n,) tied states."""
-        node = self.root[contexts[:, CENTRE]]
-        while len(rows := np.flatnonzero(self.key[node] != LEAF)):
-            at = node[rows]
-            answer = self.answers[self.question[at], contexts[rows, self.key[at]]]
-            node[rows] = np.where(answer, self.yes[at], self.no[at])
-        return self.yes[node]
+        contexts = np.ascontiguousarray(contexts, np.int32)
+        return _descend(self.root, self.key, self.question, self.yes, self.no, self.answers, contexts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +113,15 @@ class AcousticModel:
         """For (n, 3) triphones and (n,) places in the centre phone's HMM, the (n,) rows of ``hmm_states``."""
         centre = triphones[:, CENTRE]
         tied = self.tree.tied_states(np.column_stack([triphones, self.phones.pdf_class[centre, places]]))
-        shape = (*self.phones.pdf_class.shape, self.gaussians.num_states)
-        known = np.ravel_multi_index(tuple(self.hmm_states.T), shape)
-        return np.searchsorted(known, np.ravel_multi_index((centre, places, tied), shape)).astype(np.int32)
+        found = np.searchsorted(self._known_codes, self._codes(centre, places, tied))
+        return found.astype(np.int32)
+
+    def _codes(self, phone: np.ndarray, place: np.ndarray, tied: np.ndarray) -> np.ndarray:
+        return (phone.astype(np.int64) << 40) + (place.astype(np.int64) << 32) + tied
+
+    @cached_property
+    def _known_codes(self) -> np.ndarray:
+        return self._codes(*self.hmm_states.T)
 
     def transition_costs(self, self_loop_scale: float) -> np.ndarray:
         """(K, S + 1) negative log probabilities, with the choice to stay or leave scaled as in Kaldi."""

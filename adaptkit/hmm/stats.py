@@ -53,36 +53,37 @@ class Moments:
 
 @kernel
 def _add_moments(
-    frames: np.ndarray,
-    frame: np.ndarray,
-    row: np.ndarray,
-    posterior: np.ndarray,
-    occupancy: np.ndarray,
-    first_order: np.ndarray,
-    second_order: np.ndarray,
+    frames: np.ndarray, frame: np.ndarray, row: np.ndarray, posterior: np.ndarray, sums: np.ndarray
 ) -> None:
+    dim = frames.shape[1]
+    powers, current = np.ones(1 + 2 * dim), -1
     for n in range(len(frame)):
-        k, t, weight = row[n], frame[n], np.float64(posterior[n])
-        occupancy[k] += weight
-        for d in range(frames.shape[1]):
-            weighted = weight * frames[t, d]
-            first_order[k, d] += weighted
-            second_order[k, d] += weighted * frames[t, d]
+        if frame[n] != current:
+            current = frame[n]
+            for d in range(dim):
+                value = np.float64(frames[current, d])
+                powers[1 + d], powers[1 + dim + d] = value, value * value
+        target, weight = sums[row[n]], np.float64(posterior[n])
+        for d in range(len(powers)):
+            target[d] += weight * powers[d]
+
+
+def add_moments(stats: UtteranceStats, sums: np.ndarray, row: np.ndarray | None = None) -> None:
+    """Add to rows of occupancy, sums and sums of squares: row g for Gaussian g, or else ``row[g]``."""
+    rows = stats.gaussian if row is None else row[stats.gaussian]
+    _add_moments(stats.frames, stats.frame, rows, stats.posterior, sums)
 
 
 def sum_moments(utterances: Sequence[UtteranceStats]) -> Moments:
     """The moments of utterances taken together."""
     dim = utterances[0].frames.shape[1] if utterances else 0
-    touched = np.concatenate([np.zeros(0, np.int32), *(u.gaussian for u in utterances)])
-    seen = np.bincount(touched) > 0
-    index, row = np.flatnonzero(seen), np.cumsum(seen) - 1
-    occupancy, first, second = np.zeros(len(index)), np.zeros((len(index), dim)), np.zeros((len(index), dim))
-    for u in utterances:
-        _add_moments(u.frames, u.frame, row[u.gaussian], u.posterior, occupancy, first, second)
-    kept = occupancy > 0
-    if kept.all():
-        return Moments(index, occupancy, first, second)
-    return Moments(index[kept], occupancy[kept], first[kept], second[kept])
+    seen = np.bincount(np.concatenate([np.zeros(0, np.int32), *(u.gaussian for u in utterances)])) > 0
+    index, row = np.flatnonzero(seen), np.cumsum(seen, dtype=np.int32) - 1
+    sums = np.zeros((len(index), 1 + 2 * dim))
+    for utterance in utterances:
+        add_moments(utterance, sums, row)
+    kept = sums[:, 0] > 0
+    return Moments(index[kept], sums[kept, 0], sums[kept, 1 : 1 + dim], sums[kept, 1 + dim :])
 
 
 @dataclass(frozen=True, eq=False)

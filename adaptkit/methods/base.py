@@ -51,6 +51,9 @@ class Method(ABC):
     revision: ClassVar[int] = 1
     """Part of every cache key: raise it when the same options start to give another result."""
 
+    prior_optional: ClassVar[bool] = False
+    """Whether ``adapt`` also works with an empty prior, when there is nobody to fit one on."""
+
     def fit_options(self) -> Mapping[str, Any] | None:
         """The options that ``fit`` depends on, or None if there is nothing to fit.
 

@@ -15,7 +15,9 @@ CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.paren
 _GROUPS = ("recipe", "corpus", "features", "model", "decode", "executor")
 _LITERAL = re.compile(r"""[\w.+-]*|[\[{'"].*|.*\$\{.*""", re.ASCII | re.DOTALL)
 _SWEEP = re.compile(r"[\w./+-]+(,[\w./+-]+)+|(range|choice)\(.*\)", re.ASCII)
-_PATH_KEYS = re.compile(r"exp_dir|corpus\.(root|train|dev|test|lexicon|lm|table)")
+_PATH_KEYS = re.compile(
+    r"exp_dir|corpus\.(root|train|dev|test|lexicon|lm|table|pattern|adapt|labels|transcripts|genders|url)"
+)
 
 
 def choices(group: str) -> list[str]:

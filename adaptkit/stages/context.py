@@ -6,7 +6,7 @@ import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Concatenate, Literal, ParamSpec, TypeVar
 
 from adaptkit.runtime.jobs import Jobs
 from adaptkit.runtime.options import Count, PositiveInt, parse_options
@@ -15,6 +15,7 @@ from adaptkit.stages.config import merged
 from adaptkit.stages.grid import Experiment
 
 _Value = TypeVar("_Value")
+_Arguments = ParamSpec("_Arguments")
 
 
 @dataclass(frozen=True)
@@ -87,14 +88,17 @@ class System:
         return parse_options(cls, self.config[section], section)
 
 
-def once(step: Callable[[System], _Value]) -> Callable[[System], _Value]:
-    """Work a step out once for each system. Steps call the steps that they need, as in a makefile."""
+def once(
+    step: Callable[Concatenate[System, _Arguments], _Value],
+) -> Callable[Concatenate[System, _Arguments], _Value]:
+    """Work a step out once for each system and arguments. Steps call the steps they need, as in a makefile."""
 
     @functools.wraps(step)
-    def remembered(system: System) -> _Value:
-        if step not in system.memo:
-            system.memo[step] = step(system)
-        value: _Value = system.memo[step]
+    def remembered(system: System, /, *arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Value:
+        call = (step, arguments, *named.items())
+        if call not in system.memo:
+            system.memo[call] = step(system, *arguments, **named)
+        value: _Value = system.memo[call]
         return value
 
     return remembered

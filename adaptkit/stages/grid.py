@@ -38,7 +38,7 @@ class Row:
         return [{**self.options, **dict(zip(names, values, strict=True))} for values in combinations]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Experiment:
     name: str
     title: str

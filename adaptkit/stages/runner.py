@@ -24,6 +24,7 @@ from adaptkit.stages.context import Run, Settings, System
 from adaptkit.stages.executor import open_jobs
 from adaptkit.stages.folder import use_folder
 from adaptkit.stages.grid import read_experiments
+from adaptkit.stages.published import recipe_paper
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +58,7 @@ def open_run(stack: ExitStack, overrides: Sequence[str], swept: Sequence[str] = 
 
 
 def run_recipe(overrides: Sequence[str], stage: str | None = None, swept: Sequence[str] = ()) -> None:
-    """Run one stage, or those from ``stage=`` to ``stop_stage=``. A sweep's run has its own results folder."""
+    """Run one stage, or those from ``stage=`` to ``stop_stage=``. Each swept run gets a results folder."""
     with ExitStack() as stack:
         run = open_run(stack, overrides, swept)
         settings = Settings.of(run.config)
@@ -68,6 +69,7 @@ def run_recipe(overrides: Sequence[str], stage: str | None = None, swept: Sequen
                 f"they run from 0 to {len(STAGE_NAMES) - 1}"
             )
         if list(names) != ["report"]:
+            recipe_paper(run.config)
             for system in run.systems:
                 _pipeline(system).check(system)
         for name in names:

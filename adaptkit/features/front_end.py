@@ -1,0 +1,82 @@
+"""From cepstra to a model's input: mean normalisation, then deltas or a projection of spliced frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from adaptkit.features.mfcc import MfccOptions
+
+_DELTA = np.arange(-2, 3) / 10  # the slope of a line through five frames
+
+
+@dataclass(frozen=True)
+class FeatureOptions:
+    source: Literal["audio", "archive"] = "audio"
+    normalise: Literal["speaker", "utterance", "none"] = "speaker"
+    deltas: Literal[0, 1, 2] = 2
+    mfcc: MfccOptions = field(default_factory=MfccOptions)
+
+
+def add_deltas(frames: np.ndarray, orders: int) -> np.ndarray:
+    """Append derivatives as Kaldi does: each order is one filter over the statics, their ends repeated."""
+    columns, taps = [frames], np.ones(1)
+    for _ in range(orders):
+        taps = np.convolve(taps, _DELTA)
+        columns.append(correlate1d(frames, taps, axis=0, mode="nearest"))
+    return np.hstack(columns)
+
+
+def splice(frames: np.ndarray, left: int, right: int) -> np.ndarray:
+    """Put each frame's neighbours beside it, the ends repeated."""
+    rows = np.clip(np.arange(len(frames))[:, None] + np.arange(-left, right + 1), 0, len(frames) - 1)
+    return frames[rows].reshape(len(frames), (left + right + 1) * frames.shape[1])
+
+
+def transform_frames(frames: np.ndarray, transform: np.ndarray | None) -> np.ndarray:
+    """Apply a matrix A, an affine [A b] with one more column, or None for no change."""
+    if transform is None:
+        return frames
+    transform, dim = transform.astype(np.float32), frames.shape[1]
+    linear = frames @ transform[:, :dim].T
+    return linear + transform[:, dim] if transform.shape[1] > dim else linear
+
+
+def compose_transforms(outer: np.ndarray | None, inner: np.ndarray | None) -> np.ndarray | None:
+    """The affine transform that applies ``inner``, then ``outer``."""
+    if outer is None or inner is None:
+        return inner if outer is None else outer
+    return outer @ np.vstack([inner, np.eye(inner.shape[1])[-1]])
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEnd:
+    """With a ``context``, spliced frames take the place of deltas."""
+
+    options: FeatureOptions
+    context: tuple[int, int] | None = None  # frames spliced on the left and on the right
+    projection: np.ndarray | None = None  # Kaldi's final.mat
+
+    def __call__(self, cepstra: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The float32 frames of some utterances of one speaker."""
+        return [self._expand(frames) for frames in self._normalise(cepstra)]
+
+    def _normalise(self, cepstra: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+        if self.options.normalise == "none":
+            return cepstra
+        sums = np.array([frames.sum(axis=0, dtype=np.float64) for frames in cepstra])
+        counts = np.array([[len(frames)] for frames in cepstra])
+        if self.options.normalise == "speaker":
+            sums[:], counts[:] = sums.sum(axis=0), counts.sum()
+        means = (sums / np.maximum(counts, 1)).astype(np.float32)
+        return [frames - mean for frames, mean in zip(cepstra, means, strict=True)]
+
+    def _expand(self, frames: np.ndarray) -> np.ndarray:
+        wide = (
+            add_deltas(frames, self.options.deltas) if self.context is None else splice(frames, *self.context)
+        )
+        return np.ascontiguousarray(transform_frames(wide, self.projection), np.float32)

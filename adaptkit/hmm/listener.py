@@ -1,0 +1,97 @@
+"""Recognising, aligning and gathering statistics with one speaker's version of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import kaldialign
+import numpy as np
+
+from adaptkit.features.front_end import transform_frames
+from adaptkit.hmm.alignment import Aligner, Alignment, AlignOptions
+from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.hmm.model import AcousticModel
+from adaptkit.hmm.scoring import Scorer
+from adaptkit.hmm.stats import UtteranceStats
+from adaptkit.hmm.transcript import TranscriptCompiler
+from adaptkit.lang.lexicon import Lexicon
+from adaptkit.search.decoder import SearchOptions, decode
+from adaptkit.search.graph import SearchGraph
+
+_RIVAL_LM_WEIGHTS = (0.6, 1.5)  # times the usual one
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """A recognised transcript has a confidence for each word, and a given one has none."""
+
+    words: tuple[str, ...]
+    confidence: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Listener:
+    """Every method takes the front end's frames, and applies ``transform`` itself."""
+
+    model: AcousticModel
+    lexicon: Lexicon
+    align_options: AlignOptions = AlignOptions()  # noqa: RUF009 (it is frozen)
+    graph: SearchGraph | None = None
+    search: SearchOptions = SearchOptions()  # noqa: RUF009
+    transform: np.ndarray | None = None
+
+    def adapted(self, gaussians: Gaussians, transform: np.ndarray | None) -> Listener:
+        return replace(self, model=self.model.with_gaussians(gaussians), transform=transform)
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return Scorer(self.model.gaussians)
+
+    @cached_property
+    def _aligner(self) -> Aligner:
+        return Aligner(self.model, self.align_options, self._scorer)
+
+    @cached_property
+    def _compiler(self) -> TranscriptCompiler:
+        return TranscriptCompiler(self.lexicon, self.model.phones)
+
+    def recognise_each(self, frames: np.ndarray, searches: Sequence[SearchOptions]) -> list[tuple[str, ...]]:
+        """The words under each of several search settings, which share the Gaussian scores."""
+        if self.graph is None:
+            raise ValueError("recognition needs a decoding graph")
+        scores = self._scorer.scores(transform_frames(frames, self.transform))
+        return [decode(self.graph, scores, search).words for search in searches]
+
+    def recognise(self, frames: np.ndarray) -> tuple[str, ...]:
+        return self.recognise_each(frames, [self.search])[0]
+
+    def transcribe(self, frames: np.ndarray) -> Transcript:
+        """A word's confidence is the share of LM weights, the usual one included, under which it is heard."""
+        rivals = [replace(self.search, lm_weight=self.search.lm_weight * f) for f in _RIVAL_LM_WEIGHTS]
+        words, *others = self.recognise_each(frames, [self.search, *rivals])
+        votes = np.ones(len(words))
+        for other in others:
+            votes += [ours == theirs for ours, theirs in kaldialign.align(words, other, "") if ours]
+        return Transcript(words, tuple((votes / (1 + len(others))).tolist()))
+
+    def align(self, frames: np.ndarray, words: Sequence[str]) -> Alignment | None:
+        return self._aligner(transform_frames(frames, self.transform), self._compiler(words))
+
+    def stats(self, frames: np.ndarray, alignment: Alignment, transcript: Transcript) -> UtteranceStats:
+        """The posteriors are this listener's, and the frames are kept as they came."""
+        heard = transform_frames(frames, self.transform)
+        found, _ = self._scorer.posteriors(heard, alignment.state, alignment.frame, alignment.weight)
+        confidence = None
+        if transcript.confidence is not None:
+            shares = (
+                alignment.weight * np.append(transcript.confidence, 1.0)[alignment.word]
+            )  # silence is sure
+            confidence = np.bincount(alignment.frame, shares, len(frames)).astype(np.float32)
+        return replace(found, frames=frames, confidence=confidence)
+
+    def observe(self, frames: np.ndarray, transcript: Transcript) -> UtteranceStats | None:
+        """Align and gather statistics; None if the transcript cannot be aligned."""
+        alignment = self.align(frames, transcript.words)
+        return None if alignment is None else self.stats(frames, alignment, transcript)

@@ -1,0 +1,85 @@
+"""A trained system but for its graph: front end, acoustic model and lexicon, and how it is stored."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from adaptkit.features.front_end import FeatureOptions, FrontEnd
+from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.hmm.model import AcousticModel, ContextTree, PhoneSet
+from adaptkit.lang.lexicon import Lexicon, Pronunciation
+from adaptkit.runtime.artefact import Artefact
+from adaptkit.runtime.options import parse_options
+
+
+def _arrays(prefix: str, record: Any) -> dict[str, np.ndarray]:
+    values = ((field.name, getattr(record, field.name)) for field in dataclasses.fields(record))
+    return {f"{prefix}.{name}": value for name, value in values if isinstance(value, np.ndarray)}
+
+
+@dataclass(frozen=True, eq=False)
+class Recogniser:
+    """After speaker-adaptive training, ``model`` expects frames that fMLLR has normalised.
+
+    ``unnormalised`` is then the same Gaussians fitted to plain frames (Kaldi's final.alimdl).
+    """
+
+    front_end: FrontEnd
+    model: AcousticModel
+    lexicon: Lexicon
+    unnormalised: Gaussians | None = None
+
+    @property
+    def unadapted(self) -> AcousticModel:
+        """The model for a speaker of whom nothing is known."""
+        return self.model if self.unnormalised is None else self.model.with_gaussians(self.unnormalised)
+
+    def to_artefact(self) -> Artefact:
+        model = self.model
+        parts = {"front_end": self.front_end, "model": model, "phones": model.phones, "tree": model.tree}
+        parts |= {"gaussians": model.gaussians, "unnormalised": self.unnormalised}
+        arrays = {
+            k: v for name, part in parts.items() if part is not None for k, v in _arrays(name, part).items()
+        }
+        meta = {
+            "features": dataclasses.asdict(self.front_end.options),
+            "context": self.front_end.context,
+            "phones": model.phones.names,
+            "silence": model.phones.silence,
+            "families": model.gaussians.phone_names,
+            "lexicon": {
+                word: [(v.phones, v.probability) for v in variants]
+                for word, variants in self.lexicon.entries.items()
+            },
+            "nonspeech_phones": sorted(self.lexicon.nonspeech_phones),
+        }
+        return Artefact(arrays, meta)
+
+    @staticmethod
+    def from_artefact(stored: Artefact) -> Recogniser:
+        def part(prefix: str) -> dict[str, Any]:
+            names = ((name.partition("."), array) for name, array in stored.arrays.items())
+            return {field: array for (owner, _, field), array in names if owner == prefix}
+
+        meta, families = stored.meta, tuple(stored.meta["families"])
+        options = parse_options(FeatureOptions, meta["features"], "features")
+        model = AcousticModel(
+            phones=PhoneSet(names=tuple(meta["phones"]), silence=meta["silence"], **part("phones")),
+            tree=ContextTree(**part("tree")),
+            gaussians=Gaussians(phone_names=families, **part("gaussians")),
+            **part("model"),
+        )
+        entries = {
+            word: tuple(Pronunciation(tuple(phones), probability) for phones, probability in variants)
+            for word, variants in meta["lexicon"].items()
+        }
+        return Recogniser(
+            FrontEnd(options, meta["context"] and tuple(meta["context"]), **part("front_end")),
+            model,
+            Lexicon(entries, frozenset(meta["nonspeech_phones"])),
+            Gaussians(phone_names=families, **part("unnormalised")) if part("unnormalised") else None,
+        )

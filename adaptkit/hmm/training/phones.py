@@ -1,0 +1,49 @@
+"""The phone set of a new model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from adaptkit.hmm.model import POSITION_MARKS, PhoneSet, base_phone
+from adaptkit.lang.lexicon import SILENCE, Lexicon
+
+_SPEECH_STATES, _SILENCE_STATES = 3, 5
+
+
+def family(phone: str) -> str:
+    """A phone without its position mark and its tone or stress digit. A family shares its trees."""
+    return base_phone(phone).rstrip("0123456789") or base_phone(phone)
+
+
+def families(phones: PhoneSet) -> tuple[tuple[str, ...], np.ndarray]:
+    """The families' names, and each phone's family (-1 for "<eps>")."""
+    names = [
+        family(name) if speech else name for name, speech in zip(phones.names, phones.speech, strict=True)
+    ]
+    distinct, index = np.unique(names[1:], return_inverse=True)
+    return tuple(distinct.tolist()), np.append(-1, index).astype(np.int32)
+
+
+def _topologies() -> tuple[np.ndarray, np.ndarray]:
+    """Speech goes left to right. Silence may wander among its middle states, as pauses have no order."""
+    speech, silence = np.zeros((2, _SILENCE_STATES, _SILENCE_STATES + 1))
+    for state in range(_SPEECH_STATES):
+        speech[state, state : state + 2] = 0.75, 0.25
+    silence[0, :4] = silence[1:4, 1:5] = 0.25
+    silence[4, 4:] = 0.75, 0.25
+    return speech, silence
+
+
+def make_phone_set(lexicon: Lexicon, position_dependent: bool) -> PhoneSet:
+    nonspeech = [phone for phone in lexicon.phones if phone in lexicon.nonspeech_phones]
+    marks = POSITION_MARKS if position_dependent else ("",)
+    spoken = [phone + mark for phone in lexicon.phones if phone not in nonspeech for mark in marks]
+    names = ("<eps>", *nonspeech, *spoken)
+    speech = np.arange(len(names)) > len(nonspeech)
+    size = np.where(speech, _SPEECH_STATES, _SILENCE_STATES)
+    topology = np.where(speech[:, None, None], *_topologies())
+    size[0], topology[0] = 0, 0
+    places = np.arange(_SILENCE_STATES, dtype=np.int32)
+    return PhoneSet(
+        names, speech, names.index(SILENCE), np.where(places < size[:, None], places, -1), topology
+    )

@@ -1,0 +1,54 @@
+"""Linear discriminant analysis, and the maximum-likelihood linear transform (Gales, 1999)."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.hmm.stats import UtteranceStats
+
+_MLLT_SWEEPS = 20
+_BLOCK = 2048
+
+
+def estimate_lda(class_sums: np.ndarray, scatter: np.ndarray, dim: int) -> np.ndarray:
+    """The (dim, D) projection that best parts the classes, scaled to unit variance within them.
+
+    ``class_sums`` has rows of a count and the sum of the frames; ``scatter`` is the sum of their outer products.
+    """
+    seen = class_sums[class_sums[:, 0] > 0]
+    counts, sums = seen[:, :1], seen[:, 1:]
+    total, explained = counts.sum(), sums.T @ (sums / counts)
+    mean = sums.sum(axis=0) / total
+    within, between = (scatter - explained) / total, explained / total - np.outer(mean, mean)
+    within += 1e-8 * np.trace(within) / len(within) * np.eye(len(within))
+    return scipy.linalg.eigh(between, within)[1][:, ::-1][:, :dim].T
+
+
+def mllt_scatters(gaussians: Gaussians, stats: UtteranceStats, stride: int = 1) -> np.ndarray:
+    """(D, D, D): for each dimension, the scatter about the means over that dimension's variances.
+
+    Every ``stride``-th posterior is used, with ``stride`` times its weight.
+    """
+    dim = gaussians.dim
+    scatters = np.zeros((dim, dim * dim))
+    for start in range(0, len(stats.frame), _BLOCK * stride):
+        rows = slice(start, start + _BLOCK * stride, stride)
+        gaussian = stats.gaussian[rows]
+        offset = (stats.frames[stats.frame[rows]] - gaussians.means[gaussian]).astype(np.float32)
+        weight = (stride * stats.posterior[rows, None] / gaussians.variances[gaussian]).astype(np.float32)
+        scatters += weight.T @ np.einsum("ni,nj->nij", offset, offset).reshape(len(offset), -1)
+    return scatters.reshape(dim, dim, dim)
+
+
+def estimate_mllt(scatters: np.ndarray, frames: float) -> np.ndarray:
+    """The (D, D) matrix that maximises ``frames * log |det A| - sum(a_i G_i a_i') / 2``, row by row."""
+    dim = len(scatters)
+    transform, inverses = np.eye(dim), np.linalg.pinv(scatters, hermitian=True)
+    for _ in range(_MLLT_SWEEPS):
+        for row in range(dim):
+            cofactors = np.linalg.solve(transform, np.eye(dim)[row])
+            direction = inverses[row] @ cofactors
+            transform[row] = direction * np.sqrt(frames / (cofactors @ direction))
+    return transform

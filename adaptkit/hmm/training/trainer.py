@@ -1,0 +1,216 @@
+"""The phases of training: monophones, tied triphones, LDA+MLLT, and speaker-adaptive training.
+
+Each phase starts by aligning with the model before it, so it gives the same result after a restart.
+"""
+
+from __future__ import annotations
+
+import functools
+import logging
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from adaptkit.errors import InputError
+from adaptkit.features.front_end import FeatureOptions, FrontEnd
+from adaptkit.hmm.alignment import Aligner, AlignOptions
+from adaptkit.hmm.model import AcousticModel, PhoneSet
+from adaptkit.hmm.recogniser import Recogniser
+from adaptkit.hmm.scoring import Scorer
+from adaptkit.hmm.training import update
+from adaptkit.hmm.training.options import ModelOptions
+from adaptkit.hmm.training.phones import make_phone_set
+from adaptkit.hmm.training.projection import estimate_lda, estimate_mllt
+from adaptkit.hmm.training.shard import Shard, Speech
+from adaptkit.hmm.training.tree import grow_tree, monophone_tree
+from adaptkit.lang.lexicon import Lexicon
+from adaptkit.runtime.jobs import Jobs
+from adaptkit.runtime.progress import progress_bar
+
+log = logging.getLogger(__name__)
+
+_Result = TypeVar("_Result")
+
+_MIN_SHARDS = 6
+_SHARD_FRAMES = 200_000
+_GROWING = 0.75  # mixtures grow during this part of a phase
+_TRANSFORM_ITERATIONS = (1, 3, 5, 9)  # before which MLLT or the speakers' transforms are estimated again
+
+
+def _call(task: tuple[Callable[..., _Result], tuple[Any, ...]]) -> _Result:
+    return task[0](*task[1])
+
+
+def make_shards(speech: Sequence[Speech], frames: Sequence[int], scratch: Path) -> list[Shard]:
+    """Shards of about equal length. They depend on the speech alone, and so do the sums over them."""
+    count = max(_MIN_SHARDS, -(-sum(frames) // _SHARD_FRAMES))
+    owner = (np.cumsum(frames) - np.array(frames) // 2) * count // (sum(frames) + 1)
+    return [
+        Shard(scratch / str(n), tuple(speech[i] for i in np.flatnonzero(owner == n)))
+        for n in np.unique(owner)
+    ]
+
+
+class Trainer:
+    """``failed`` lists the utterances that the last alignment left out."""
+
+    def __init__(
+        self,
+        shards: Sequence[Shard],
+        lexicon: Lexicon,
+        options: ModelOptions,
+        align: AlignOptions,
+        jobs: Jobs,
+        seed: int,
+    ) -> None:
+        self._shards, self._lexicon, self._options, self._jobs, self._seed = (
+            shards,
+            lexicon,
+            options,
+            jobs,
+            seed,
+        )
+        self._align_options = replace(align, algorithm="viterbi")
+        self._phones: PhoneSet = make_phone_set(lexicon, options.position_dependent)
+        self._source = "frames"  # the frames that the model under training sees
+        self._front_end: FrontEnd | None = None
+        self.failed: list[str] = []
+        self._run(Shard.compile_transcripts, lexicon, self._phones)
+
+    def _each(self, method: Callable[..., _Result], *arguments: Any) -> Iterator[_Result]:
+        return self._jobs.map(_call, [(method, (shard, *arguments)) for shard in self._shards], threads=True)
+
+    def _run(self, method: Callable[..., _Result], *arguments: Any) -> list[_Result]:
+        return list(self._each(method, *arguments))
+
+    def _total(self, method: Callable[..., _Result], *arguments: Any) -> _Result:
+        return functools.reduce(operator.add, self._each(method, *arguments))
+
+    def _totals(self, method: Callable[..., tuple[Any, Any]], *arguments: Any) -> tuple[Any, Any]:
+        return functools.reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), self._each(method, *arguments))
+
+    def _use(self, front_end: FrontEnd) -> None:
+        if front_end is not self._front_end:
+            self._run(Shard.compute_frames, front_end)
+        self._front_end, self._source = front_end, "frames"
+
+    def _note_failures(self, failures: Sequence[list[str]]) -> None:
+        self.failed = [name for names in failures for name in names]
+        if len(self.failed) == sum(len(speech.ids) for shard in self._shards for speech in shard.speech):
+            raise InputError(
+                f"no training utterance could be aligned ({self.failed[0]}, for one): "
+                "are the recordings too short for their transcripts?"
+            )
+
+    def _align(self, model: AcousticModel) -> None:
+        outcomes = self._run(Shard.align, Aligner(model, self._align_options), self._source)
+        self._note_failures([failed for failed, _ in outcomes])
+        log.debug(
+            "aligned: %d needed the wider beam, %d failed", sum(n for _, n in outcomes), len(self.failed)
+        )
+
+    def _iterate(
+        self,
+        name: str,
+        model: AcousticModel,
+        gaussians: int,
+        iterations: int,
+        realign: Callable[[int], bool],
+        transform: Callable[[AcousticModel], AcousticModel] | None = None,
+    ) -> AcousticModel:
+        """Expectation-maximisation within a Viterbi alignment, while the mixtures grow to ``gaussians``."""
+        rng, first = np.random.default_rng(self._seed), len(model.gaussians)
+        with progress_bar(name, iterations) as advance:
+            for iteration in range(iterations):
+                if realign(iteration):
+                    self._align(model)
+                if transform is not None and iteration in _TRANSFORM_ITERATIONS:
+                    model = transform(model)
+                totals = self._total(Shard.expect, model, Scorer(model.gaussians), self._source)
+                frames = totals.sums[:, 0].sum()
+                log.debug(
+                    "%s, iteration %d: %d Gaussians, log-likelihood %.3f a frame",
+                    *(name, iteration, len(model.gaussians), totals.log_likelihood / frames),
+                )
+                updated = update.reestimate(model.gaussians, totals.sums, self._options)
+                growth = (iteration + 1) / max(1, int(_GROWING * iterations))
+                target = round(first + (gaussians - first) * growth) if growth <= 1 else 0
+                updated = update.resize_mixtures(updated, totals.sums[:, 0], target, rng)
+                model = update.reestimate_transitions(model.with_gaussians(updated), totals.transitions)
+                advance()
+        log.info("%s: %d tied states, %d Gaussians", name, model.gaussians.num_states, len(model.gaussians))
+        return model
+
+    def _tied(
+        self, name: str, transform: Callable[[AcousticModel], AcousticModel] | None = None
+    ) -> AcousticModel:
+        """Grow a tree from the present alignment, and train its mixtures."""
+        options = self._options
+        stats = self._total(Shard.context_stats, self._phones, self._source)
+        floor = update.variance_floor(stats.sums, options)
+        leaves = min(options.leaves, options.gaussians) if options.context == "triphone" else 0
+        tree, hmm_states = grow_tree(self._phones, stats, leaves, options.min_split_gain, floor)
+        model = update.initial_model(self._phones, tree, hmm_states, stats, options)
+        return self._iterate(
+            name, model, options.gaussians, options.iterations, lambda n: n % 6 == 4, transform
+        )
+
+    def monophones(self, features: FeatureOptions) -> Recogniser:
+        front_end, options = FrontEnd(features), self._options
+        self._use(front_end)
+        self._note_failures(self._run(Shard.align_evenly, self._lexicon, self._phones))
+        stats = self._total(Shard.context_stats, self._phones)
+        model = update.initial_model(self._phones, *monophone_tree(self._phones), stats, options)
+        size = options.monophone
+        model = self._iterate(
+            "monophones", model, size.gaussians, size.iterations, lambda n: 0 < n < 7 or n % 3 == 2
+        )
+        return Recogniser(front_end, model, self._lexicon)
+
+    def triphones(self, previous: Recogniser) -> Recogniser:
+        self._use(previous.front_end)
+        self._align(previous.model)
+        return replace(previous, model=self._tied("triphones"))
+
+    def lda_mllt(self, previous: Recogniser) -> Recogniser:
+        self._use(previous.front_end)
+        self._align(previous.model)
+        front_end = FrontEnd(previous.front_end.options, (self._options.splice,) * 2)
+        self._use(front_end)
+        class_sums, scatter = self._totals(Shard.lda_stats, previous.model)
+        if self._options.lda_dim > len(scatter):
+            raise InputError(f"model.lda_dim cannot exceed the {len(scatter)} values of a spliced frame")
+        projection = estimate_lda(class_sums, scatter, self._options.lda_dim)
+        self._use(replace(front_end, projection=projection))
+
+        def rotate(model: AcousticModel) -> AcousticModel:
+            nonlocal projection
+            rotation = estimate_mllt(*self._totals(Shard.mllt_stats, model, Scorer(model.gaussians)))
+            projection = rotation @ projection
+            self._use(replace(front_end, projection=projection))
+            return model.with_gaussians(model.gaussians.updated(means=model.gaussians.means @ rotation.T))
+
+        model = self._tied("LDA+MLLT", rotate)
+        return Recogniser(replace(front_end, projection=projection), model, self._lexicon)
+
+    def speaker_adaptive(self, previous: Recogniser) -> Recogniser:
+        self._use(previous.front_end)
+        self._align(previous.model)
+
+        def normalise(model: AcousticModel) -> AcousticModel:
+            stale, self._source = self._source, f"{self._source}+"
+            self._run(Shard.normalise_speakers, model, Scorer(model.gaussians), stale, self._source)
+            if stale != "frames":
+                self._run(Shard.discard, stale)
+            return model
+
+        normalise(previous.model)
+        model = self._tied("speaker-adaptive training", normalise)
+        plain = self._total(Shard.expect, model, Scorer(model.gaussians), self._source, "frames")
+        return replace(
+            previous, model=model, unnormalised=update.reestimate(model.gaussians, plain.sums, self._options)
+        )

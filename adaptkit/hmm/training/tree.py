@@ -1,0 +1,197 @@
+"""Tying triphone states with decision trees (Young, Odell and Woodland, 1994).
+
+Each state of each phone family has a tree. Questions come from clustering the families' own statistics, so
+any phone set works. Statistics are rows of a count, the sums and the sums of squares.
+"""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from adaptkit.hmm.model import (
+    CENTRE,
+    LEAF,
+    LEFT,
+    PDF_CLASS,
+    POSITION_MARKS,
+    RIGHT,
+    ContextTree,
+    PhoneSet,
+    base_phone,
+)
+from adaptkit.hmm.training.phones import families
+
+_MIN_LEAF_FRAMES = 40
+
+
+def sum_rows(group: np.ndarray, rows: np.ndarray, groups: int) -> np.ndarray:
+    """(groups, columns) sums of the rows in each group."""
+    count = len(group)
+    return scipy.sparse.csc_array((np.ones(count), group, np.arange(count + 1)), (groups, count)) @ rows
+
+
+@dataclass(frozen=True, eq=False)
+class ContextStats:
+    contexts: np.ndarray  # (n, 4) distinct rows of left, centre, right and pdf class
+    sums: np.ndarray  # (n, 1 + 2 D)
+
+    @staticmethod
+    def pooled(contexts: np.ndarray, sums: np.ndarray) -> ContextStats:
+        """Add up the rows that have the same context."""
+        codes = np.ravel_multi_index(tuple(contexts.T), (int(contexts.max(initial=0)) + 1,) * 4)
+        _, first, group = np.unique(codes, return_index=True, return_inverse=True)
+        return ContextStats(contexts[first], sum_rows(group, sums, len(first)))
+
+    def __add__(self, other: ContextStats) -> ContextStats:
+        return self.pooled(np.vstack([self.contexts, other.contexts]), np.vstack([self.sums, other.sums]))
+
+
+def _fit(sums: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """The log-likelihood of each row under its own Gaussian, but for a term that no split changes."""
+    count, dim = np.maximum(sums[..., :1], 1e-9), len(floor)
+    variance = sums[..., 1 + dim :] / count - (sums[..., 1 : 1 + dim] / count) ** 2
+    return -0.5 * sums[..., 0] * np.log(np.maximum(variance, floor)).sum(axis=-1)
+
+
+def _cluster_families(sums: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Merge the closest two of (families, 1 + 2 D) statistics until two are left. Gives every set met."""
+    members = np.eye(len(sums), dtype=bool)
+    found = list(members.copy())
+    while len(sums) > 2:
+        own = _fit(sums, floor)
+        loss = own[:, None] + own - _fit(sums[:, None] + sums, floor)
+        np.fill_diagonal(loss, np.inf)
+        pair = list(np.unravel_index(loss.argmin(), loss.shape))
+        found.append(members[pair].any(axis=0))
+        members = np.vstack([np.delete(members, pair, axis=0), found[-1]])
+        sums = np.vstack([np.delete(sums, pair, axis=0), sums[pair].sum(axis=0)])
+    return np.array(found)
+
+
+def _questions(phones: PhoneSet, stats: ContextStats, floor: np.ndarray) -> np.ndarray:
+    """(Q, P) sets of phones. The edge of an utterance counts as silence."""
+    names, family = families(phones)
+    found = []
+    for pdf_class in range(3):  # a phone's beginning, middle and end each group the phones differently
+        rows = stats.contexts[:, PDF_CLASS] == pdf_class
+        sums = sum_rows(family[stats.contexts[rows, CENTRE]], stats.sums[rows], len(names))
+        found += list(_cluster_families(sums, floor)[:, family])
+    for marks in (*POSITION_MARKS, ("_B", "_S"), ("_E", "_S")):
+        found.append([name.endswith(marks) for name in phones.names])
+    tones = np.array(
+        [base_phone(name)[len(names[f]) :] for name, f in zip(phones.names, family, strict=True)]
+    )
+    found += [tones == tone for tone in sorted(set(tones[1:]) - {""})]
+    questions = np.array(found, bool)
+    questions[:, 0] = questions[:, phones.silence]
+    return np.unique(questions, axis=0)
+
+
+class _Builder:
+    """A forest that starts with one leaf for each state of each family."""
+
+    def __init__(self, phones: PhoneSet) -> None:
+        self.phones, self.family = phones, families(phones)[1]
+        width = max(phones.pdf_class.shape)
+        self.answers = list(np.eye(phones.pdf_class.shape[1], width, dtype=bool))
+        self.nodes: list[list[int]] = []  # key, question, yes, no
+        self.state_roots: dict[tuple[int, int], int] = {}
+        self.root = np.zeros(len(phones.names), np.int32)
+        for family in range(self.family.max() + 1):
+            members = self.family == family
+            node = self.root[members] = self.new_leaf()
+            last = phones.num_states[members][0] - 1
+            for pdf_class in range(last):
+                self.state_roots[family, pdf_class], node = self.split(node, PDF_CLASS, pdf_class)
+            self.state_roots[family, last] = node
+
+    def new_leaf(self) -> int:
+        self.nodes.append([LEAF, 0, 0, 0])
+        return len(self.nodes) - 1
+
+    def split(self, node: int, key: int, question: int) -> tuple[int, int]:
+        children = self.new_leaf(), self.new_leaf()
+        self.nodes[node] = [key, question, *children]
+        return children
+
+    def finish(self) -> tuple[ContextTree, np.ndarray]:
+        """Number the leaves family by family. Gives the tree and its sorted HMM states."""
+        hmm_states, leaves = [], 0
+        for (family, pdf_class), root in self.state_roots.items():
+            pending = [(root, np.flatnonzero(self.family == family))]
+            while pending:
+                node, centres = pending.pop()
+                key, question, yes, no = self.nodes[node]
+                if key == LEAF:
+                    self.nodes[node][2] = leaves
+                    hmm_states += [(centre, pdf_class, leaves) for centre in centres]
+                    leaves += 1
+                elif key == CENTRE:
+                    chosen = self.answers[question][centres]
+                    pending += [(no, centres[~chosen]), (yes, centres[chosen])]
+                else:
+                    pending += [(no, centres), (yes, centres)]
+        key, question, yes, no = np.array(self.nodes, np.int32).T.copy()
+        tree = ContextTree(self.root, key, question, yes, no, np.array(self.answers))
+        return tree, np.array(sorted(hmm_states), np.int32)
+
+
+def monophone_tree(phones: PhoneSet) -> tuple[ContextTree, np.ndarray]:
+    """The tree that asks nothing about context, and its HMM states."""
+    return _Builder(phones).finish()
+
+
+def _best_split(
+    contexts: np.ndarray, sums: np.ndarray, questions: np.ndarray, floor: np.ndarray
+) -> tuple[float, int, int]:
+    """The gain, key and question of a leaf's best split."""
+    total, best = sums.sum(axis=0), (-np.inf, 0, 0)
+    if total[0] < 2 * _MIN_LEAF_FRAMES:
+        return best
+    for key in (LEFT, CENTRE, RIGHT):
+        order = np.argsort(contexts[:, key], kind="stable")
+        starts = np.flatnonzero(np.diff(contexts[order, key], prepend=-1))
+        by_phone, asked = np.add.reduceat(sums[order], starts), questions[:, contexts[order[starts], key]]
+        frames = asked @ by_phone[:, 0]
+        usable = np.flatnonzero(np.minimum(frames, total[0] - frames) >= _MIN_LEAF_FRAMES)
+        if len(usable):
+            yes = asked[usable] @ by_phone
+            gains = _fit(yes, floor) + _fit(total - yes, floor) - _fit(total, floor)
+            best = max(best, (float(gains.max()), key, int(usable[gains.argmax()])))
+    return best
+
+
+def grow_tree(
+    phones: PhoneSet, stats: ContextStats, leaves: int, min_gain: float, floor: np.ndarray
+) -> tuple[ContextTree, np.ndarray]:
+    """Split the leaf that gains most, until there are ``leaves`` or none gains ``min_gain``.
+
+    Silence and noise stay independent of their context.
+    """
+    builder, questions = _Builder(phones), _questions(phones, stats, floor)
+    first_question, weights = len(builder.answers), questions.astype(np.float64)
+    builder.answers += [np.pad(q, (0, len(builder.answers[0]) - len(q))) for q in questions]
+    candidates: list[tuple[float, int, int, int, np.ndarray]] = []
+
+    def consider(node: int, rows: np.ndarray) -> None:
+        gain, key, question = _best_split(stats.contexts[rows], stats.sums[rows], weights, floor)
+        if gain > min_gain:
+            heapq.heappush(candidates, (-gain, node, key, question, rows))
+
+    centre, pdf_class = stats.contexts[:, CENTRE], stats.contexts[:, PDF_CLASS]
+    family = np.where(phones.speech[centre], builder.family[centre], -1)
+    for (root_family, root_class), node in builder.state_roots.items():
+        consider(node, np.flatnonzero((family == root_family) & (pdf_class == root_class)))
+    for _ in range(len(builder.state_roots), leaves):
+        if not candidates:
+            break
+        _, node, key, question, rows = heapq.heappop(candidates)
+        yes, no = builder.split(node, key, first_question + question)
+        chosen = questions[question, stats.contexts[rows, key]]
+        consider(yes, rows[chosen])
+        consider(no, rows[~chosen])
+    return builder.finish()

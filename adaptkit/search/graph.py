@@ -1,0 +1,125 @@
+"""A decoding graph, laid out for the beam search.
+
+Each node is a state of the transducer together with the tied state that was heard on the way into it. A
+node therefore has one acoustic score, added once after paths have merged, and most nodes need no more than
+their self-loop and one arc, which sit in the node's own record.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from adaptkit.formats.openfst import Fst
+from adaptkit.runtime.artefact import Artefact
+
+UNIT = 1 << 14
+"""Costs are integers, this many to the nat."""
+NEVER = 1 << 28
+"""The cost of a step that does not exist. Several of them still add up within 32 bits."""
+
+# Columns of nodes. Arcs FIRST_ARC to FIRST_EPSILON are heard; those from there to END_ARC are not.
+STATE, LOOP_COST, NEXT, NEXT_COST, FIRST_ARC, FIRST_EPSILON, END_ARC, FINAL_COST = range(8)
+# Columns of arcs
+TARGET, COST, TARGET_STATE, WORD = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class SearchGraph:
+    """The last node is a dead end, for nodes with no NEXT. A node that hears nothing has STATE -1."""
+
+    nodes: np.ndarray  # (N + 1, 8) int32
+    arcs: np.ndarray  # (A, 4) int32
+    start: int
+    words: tuple[str, ...]  # by output label; words[0] is never output
+
+    @cached_property
+    def num_states(self) -> int:
+        """How many tied states a score matrix must have."""
+        return int(self.nodes[:, STATE].max()) + 1
+
+    def to_artefact(self) -> Artefact:
+        return Artefact({"nodes": self.nodes, "arcs": self.arcs}, {"start": self.start, "words": self.words})
+
+    @staticmethod
+    def from_artefact(stored: Artefact) -> SearchGraph:
+        arrays, meta = stored.arrays, stored.meta
+        return SearchGraph(arrays["nodes"], arrays["arcs"], meta["start"], tuple(meta["words"]))
+
+    def to_fst(self) -> Fst:
+        """The same graph with explicit self-loops. An input label is a tied state plus 1."""
+        nodes, number = self.nodes[:-1], np.arange(len(self.nodes) - 1)
+        owner, index = _expand_ranges(nodes[:, FIRST_ARC], nodes[:, END_ARC])
+        source = np.concatenate([number, number, owner])
+        target = np.concatenate([number, nodes[:, NEXT], self.arcs[index, TARGET]])
+        cost = np.concatenate([nodes[:, LOOP_COST], nodes[:, NEXT_COST], self.arcs[index, COST]])
+        word = np.concatenate([np.zeros(2 * len(nodes)), self.arcs[index, WORD]])
+        arcs = np.column_stack([source, target, self.nodes[target, STATE] + 1, word, cost / UNIT])
+        final = np.where(nodes[:, FINAL_COST] < NEVER, nodes[:, FINAL_COST] / UNIT, np.inf)
+        return Fst.from_arcs(self.start, final, arcs[cost < NEVER])
+
+
+def _expand_ranges(begin: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every index within some ranges, and the number of the range that each is from."""
+    sizes = end - begin
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return owner, np.arange(len(owner)) + (begin - np.cumsum(sizes) + sizes)[owner]
+
+
+def _fixed(costs: np.ndarray) -> np.ndarray:
+    return np.rint(np.clip(costs.astype(np.float64) * UNIT, -NEVER, NEVER)).astype(np.int32)
+
+
+def compile_graph(
+    fst: Fst, tied_state: np.ndarray, words: tuple[str, ...], loop_cost: np.ndarray | None = None
+) -> SearchGraph:
+    """Lay out a transducer whose input labels stand for ``tied_state[label]``.
+
+    Given ``loop_cost``, the transducer has no self-loops, and each label may repeat at ``loop_cost[label]``.
+    """
+    heard = fst.ilabel > 0
+    # What tells the nodes of one state apart: the label where it implies a self-loop, else the tied state.
+    mark = np.where(heard, fst.ilabel if loop_cost is not None else tied_state[fst.ilabel] + 1, 0)
+    marks = int(mark.max(initial=0)) + 1
+    codes = np.append(fst.target.astype(np.int64) * marks + mark, fst.start * marks)
+    node_codes, node_of = np.unique(codes, return_inverse=True)
+    origin, node_mark = np.divmod(node_codes, marks)
+    arc_target, count, num_states = node_of[:-1], len(node_codes), len(fst.final)
+
+    nodes = np.zeros((count + 1, 8), np.int32)
+    nodes[:, [LOOP_COST, NEXT_COST, FINAL_COST]], nodes[:, NEXT] = NEVER, count
+    nodes[:-1, STATE] = node_mark - 1 if loop_cost is None else np.where(node_mark, tied_state[node_mark], -1)
+    nodes[:-1, FINAL_COST] = _fixed(fst.final)[origin]
+    cost, plain = _fixed(fst.weight), heard & (fst.olabel == 0)
+    listed = np.ones(len(cost), bool)
+    if loop_cost is None:
+        alone = np.bincount(origin, minlength=num_states) == 1
+        loops = plain & (fst.source == fst.target) & alone[fst.source]
+        np.minimum.at(nodes[:, LOOP_COST], arc_target[loops], cost[loops])
+        listed &= ~loops
+    else:
+        nodes[:-1, LOOP_COST] = np.where(node_mark, _fixed(loop_cost)[node_mark], NEVER)
+
+    # One wordless arc of each state moves into the records of its nodes.
+    candidates = np.flatnonzero(plain & listed)
+    inline = np.full(num_states, -1)
+    inline[fst.source[candidates]] = candidates
+    listed[inline[inline >= 0]] = False
+    lucky = np.flatnonzero(inline[origin] >= 0)
+    nodes[lucky, NEXT], nodes[lucky, NEXT_COST] = (
+        arc_target[inline[origin[lucky]]],
+        cost[inline[origin[lucky]]],
+    )
+
+    # The rest are listed by state, heard ones first and cheapest first, and its nodes share the list.
+    rest = np.flatnonzero(listed)
+    section = 2 * fst.source[rest].astype(np.int64) + ~heard[rest]
+    order = np.lexsort((cost[rest], section))
+    rest, section = rest[order], section[order]
+    for column, offset in ((FIRST_ARC, 0), (FIRST_EPSILON, 1), (END_ARC, 2)):
+        nodes[:-1, column] = np.searchsorted(section, 2 * origin + offset)
+    target = arc_target[rest]
+    arcs = np.column_stack([target, cost[rest], nodes[target, STATE], fst.olabel[rest]]).astype(np.int32)
+    return SearchGraph(nodes, arcs, int(node_of[-1]), words)

@@ -1,0 +1,125 @@
+"""Composing and optimising the lexicon, context, HMM and grammar transducers with kaldifst."""
+
+from __future__ import annotations
+
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adaptkit.formats.openfst import Fst, read_fst, write_fst
+from adaptkit.runtime.files import PARTIAL_SUFFIX
+
+Entry = tuple[int, Sequence[int], float]
+"""A pronunciation: its word's label, its phones and its cost."""
+
+
+def lexicon_transducer(
+    entries: Sequence[Entry], silence: int, silence_cost: float, first_mark: int, backoff: int
+) -> Fst:
+    """Phones to words, with optional silence before and after each.
+
+    Labels from ``first_mark`` up are disambiguation marks. The first lets the grammar's back-off arcs through,
+    and the others end pronunciations that would otherwise be ambiguous.
+    """
+    start, between, pause = 0, 1, 2
+    arcs = [
+        (start, between, 0, 0, silence_cost),
+        (start, pause, 0, 0, silence_cost),
+        (between, between, first_mark, backoff, 0.0),
+    ]
+    spellings = Counter(tuple(phones) for _, phones, _ in entries)
+    prefixes = {phones[:n] for phones in spellings for n in range(1, len(phones))}
+    marks: Counter[tuple[int, ...]] = Counter()
+    states = 3
+    if any(silence in phones for phones in spellings):  # optional silence must differ from a word's
+        arcs += [(pause, states, silence, 0, 0.0), (states, between, first_mark + 1, 0, 0.0)]
+        states += 1
+    else:
+        arcs.append((pause, between, silence, 0, 0.0))
+    for word, spelling, cost in entries:
+        phones = tuple(spelling)
+        if spellings[phones] > 1 or phones in prefixes:
+            marks[phones] += 1
+            phones += (first_mark + 1 + marks[phones],)
+        state = between
+        for phone in phones[:-1]:
+            arcs.append((state, states, phone, word, cost))
+            state, states, word, cost = states, states + 1, 0, 0.0
+        arcs += [(state, target, phones[-1], word, cost + silence_cost) for target in (between, pause)]
+    return Fst.from_arcs(start, np.where(np.arange(states) == between, 0, np.inf), arcs)
+
+
+class _Workshop:
+    """Moves transducers between arrays and kaldifst, which takes large ones through files only."""
+
+    def __init__(self, path: Path) -> None:
+        import kaldifst
+
+        self._kaldifst, self._path = kaldifst, path
+
+    def load(self, fst: Fst, sort: str | None = None) -> Any:
+        write_fst(fst, self._path)
+        native = self._kaldifst.StdVectorFst.read(str(self._path))
+        if sort:
+            self._kaldifst.arcsort(native, sort_type=sort)
+        return native
+
+    def unload(self, native: Any) -> Fst:
+        if not native.write(str(self._path)):
+            raise OSError(f"cannot write {self._path}: is the disk full?")
+        return read_fst(self._path)
+
+    def compose(self, left: Fst, right: Fst) -> Any:
+        """The composition, determinised with sums over paths so that costs move early, and minimised."""
+        native = self._kaldifst.compose(self.load(left, "olabel"), self.load(right, "ilabel"), connect=False)
+        self._kaldifst.connect(native)
+        self._kaldifst.determinize_star(native, use_log=True)
+        self._kaldifst.minimize_encoded(native)
+        return native
+
+    def add_context(self, native: Any, marks: Sequence[int]) -> tuple[Fst, list[list[int]]]:
+        composed, labels = self._kaldifst.compose_context(list(marks), 3, 1, native)
+        return self.unload(composed), labels
+
+
+@contextmanager
+def _workshop(scratch: Path) -> Iterator[_Workshop]:
+    scratch.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(PARTIAL_SUFFIX, ".", scratch) as folder:
+        yield _Workshop(Path(folder) / "graph.fst")
+
+
+def compose_graph(
+    lexicon: Fst,
+    grammar: Fst,
+    first_mark: int,
+    hmm_transducer: Callable[[np.ndarray], tuple[Fst, np.ndarray]],
+    scratch: Path,
+) -> Fst:
+    """Kaldi's HCLG without self-loops.
+
+    ``hmm_transducer`` takes (n, 3) triphones. It gives a transducer that starts and ends in state 0 and
+    outputs a label for each HMM, and the label of each triphone's HMM.
+    """
+    with _workshop(scratch) as workshop:
+        marks = range(first_mark, int(lexicon.ilabel.max()) + 1)
+        clg, labels = workshop.add_context(workshop.compose(lexicon, grammar), marks)
+        is_triphone = np.array([len(label) == 3 for label in labels])
+        hmms, hmm_of = hmm_transducer(np.array([label for label in labels if len(label) == 3], np.int32))
+
+        # Marks pass through the HMM transducer under labels of their own, and become epsilons at the end.
+        passed = np.arange(1, np.count_nonzero(~is_triphone))
+        inputs, outputs = hmms.ilabel.max(), hmms.olabel.max()
+        relabel = np.zeros(len(labels), np.int32)
+        relabel[is_triphone], relabel[np.flatnonzero(~is_triphone)[1:]] = hmm_of, outputs + passed
+        arcs = np.column_stack([hmms.source, hmms.target, hmms.ilabel, hmms.olabel, hmms.weight])
+        loops = np.column_stack([0 * passed, 0 * passed, inputs + passed, outputs + passed, 0 * passed])
+        hmms = Fst.from_arcs(0, hmms.final, np.vstack([arcs, loops]))
+        graph = workshop.unload(workshop.compose(hmms, replace(clg, ilabel=relabel[clg.ilabel])))
+    return replace(graph, ilabel=np.where(graph.ilabel > inputs, 0, graph.ilabel).astype(np.int32))
