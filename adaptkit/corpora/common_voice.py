@@ -55,9 +55,14 @@ def _language_folder(options: Options) -> Path:
     raise file_error(root, f"has neither {_TABLE} nor {options.language}/{_TABLE}{hint}")
 
 
-def _rows(table: Path, language: str, encoding: str | None) -> list[dict[str, str]]:
+def _rows(table: Path, language: str, encoding: str | None, omissions: Omissions) -> list[dict[str, str]]:
+    lines = list(read_table(table, ("client_id", "path", "sentence"), encoding))
+    has_votes = any(row.get("up_votes", "").isdigit() for _, row in lines)
     rows: dict[str, dict[str, str]] = {}
-    for line, row in read_table(table, ("client_id", "path", "sentence"), encoding):
+    for line, row in lines:
+        if has_votes and not row["up_votes"].isdigit():  # a tab or a line break has cut the sentence short
+            omissions.add(f"{table.name}:{line}", "in a damaged row")
+            continue
         if not (row["client_id"] and row["path"]):
             raise file_error(table, "the row has no client_id or no path", line)
         if (locale := row.get("locale") or language) != language:
@@ -118,7 +123,8 @@ def _words(utterances: Iterable[Utterance], role: str) -> set[str]:
 
 def prepare(options: Options, context: Context) -> Corpus:
     folder = _language_folder(options)
-    rows = _rows(folder / _TABLE, options.language, context.encoding)
+    omissions = Omissions("Common Voice")
+    rows = _rows(folder / _TABLE, options.language, context.encoding, omissions)
     syllabic = options.language in _MANDARIN
     if options.letters and (syllabic or options.lexicon):
         raise InputError("corpus.letters=true is for a language other than Mandarin, with no corpus.lexicon")
@@ -131,7 +137,6 @@ def prepare(options: Options, context: Context) -> Corpus:
     transcripts = _transcripts({row["sentence"] for row in rows}, options, lexicon, context)
     ids = _short_ids({row["client_id"] for row in rows})
 
-    omissions = Omissions("Common Voice")
     spoken: dict[str, dict[tuple[str, ...], Utterance]] = defaultdict(dict)
     genders = {}
     for row in rows:

@@ -81,6 +81,8 @@ def read_genders(path: Path, encoding: str | None) -> dict[str, Gender]:
         if not rest or rest[0].lower() not in GENDERS:
             raise file_error(path, f"expected a speaker and f or m, found '{line}'", number)
         genders[speaker] = GENDERS[rest[0].lower()]
+    if not genders:
+        raise file_error(path, "lists no speaker")
     return genders
 
 

@@ -63,4 +63,5 @@ def with_open_vocabulary(corpus: Corpus) -> Corpus:
         corpus,
         utterances=tuple(utterances),
         lexicon=_with_fillers(corpus.lexicon, utterances),
+        open_vocabulary=True,
     )

@@ -88,6 +88,12 @@ def test_unusable_clips_are_counted(tmp_path, caplog):
         assert re.search(f"left out {report}", caplog.text)
 
 
+def test_a_sentence_cut_by_a_line_break_is_not_taken_for_the_whole(tmp_path, caplog):
+    folder = write_release(tmp_path / "zh-CN", {**MANDARIN, "a": [*MANDARIN["a"], "他在\n银行"]})
+    assert roles(prepare(folder), speaker("a")) == {"train": 5}
+    assert "in a damaged row, such as validated.tsv:7" in caplog.text
+
+
 FRENCH = {
     "a": ["L’été, c'est « aujourd'hui » !", "Qu'a-t-il vu ?", "Il a vu", "Il a 3 ans"],
     "b": ["Il a lu", "Ça va"],
