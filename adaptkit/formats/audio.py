@@ -36,6 +36,7 @@ SAMPLE_RATES = range(1000, 384001)
 
 _FULL_SCALE = 32768
 _UNKNOWN_SIZE = 0x7FFF0000  # a program that writes WAV to a pipe declares at least this, or zero
+_TRAILING_CHUNKS = (b"", b"LIST", b"id3 ", b"ID3 ", b"cue ")
 _OGG_PAGE_BYTES = 65307  # the most that a page can hold
 
 
@@ -120,22 +121,25 @@ def _as_wav(samples: np.ndarray, rate: int, name: str) -> io.BytesIO:
     return wav
 
 
-def _check_wav(stream: BinaryIO, size: int, audio: Audio) -> None:
-    """Refuse a WAV file that stops short, which libsndfile would pass. Fill in a size left out by a pipe."""
+def _whole_wav(stream: BinaryIO, size: int, audio: Audio) -> BinaryIO:
+    """Refuse a WAV file that stops short, which libsndfile would pass, and fill in a size that was left 0."""
     position = 12
     while position + 8 <= size:
         stream.seek(position)
         name, declared = stream.read(4), int.from_bytes(stream.read(4), "little")
         position += 8
         if name == b"data":
-            if declared == 0 and audio.pipe:
-                stream.seek(position - 4)
-                stream.write((size - position).to_bytes(4, "little"))
-            elif size - position < declared < _UNKNOWN_SIZE and not audio.pipe:
+            if declared == 0 and stream.read(4) not in _TRAILING_CHUNKS:
+                stream.seek(0)
+                content = bytearray(stream.read(_UNKNOWN_SIZE))
+                content[position - 4 : position] = (len(content) - position).to_bytes(4, "little")
+                return io.BytesIO(content)
+            if size - position < declared < _UNKNOWN_SIZE and not audio.pipe:
                 cause = f"its header declares {declared} bytes of audio, and {size - position} are there"
                 raise file_error(audio.path, f"is truncated: {cause}")
             break
         position += declared + declared % 2
+    return stream
 
 
 def _ends_on_ogg_page(stream: BinaryIO, size: int) -> bool:
@@ -163,7 +167,7 @@ def _opened(audio: Audio) -> Iterator[soundfile.SoundFile]:
             stamp = None if audio.pipe else file_stamp(audio.path)
             stream = io.BytesIO(_sphere_as_wav(Audio(audio.path, pipe=audio.pipe), stamp))
         elif magic.startswith(b"RIFF"):
-            _check_wav(stream, size, audio)
+            stream = _whole_wav(stream, size, audio)
         elif magic.startswith(b"OggS") and not _ends_on_ogg_page(stream, size):
             raise file_error(audio.path, "is truncated: its last Ogg page is incomplete")
         stream.seek(0)

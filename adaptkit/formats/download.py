@@ -65,4 +65,6 @@ def download(url: str, folder: Path, sha256: str, wanted: Callable[[str], bool],
     except _BROKEN as error:
         raise file_error(url, f"broke off or is not a tar archive ({error})") from None
     if (found := folder_digest(folder)) != sha256.lower():
-        raise file_error(url, f"its files have the SHA-256 {found}, not the expected {sha256}")
+        raise file_error(
+            url, f"broke off or has changed: its files have the SHA-256 {found}, not the expected {sha256}"
+        )

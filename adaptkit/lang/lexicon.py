@@ -72,13 +72,17 @@ def without_variant(word: str) -> str:
     return _VARIANT.sub("", word) if word.endswith(")") else word
 
 
-def _pronunciation(fields: list[str], always_weighted: bool) -> Pronunciation:
+def _is_decimal(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(field)) and not field.isdigit()
+
+
+def _pronunciation(fields: list[str], weighted: bool) -> Pronunciation:
     """Parse what follows the word. Raises ValueError with the cause."""
     if len(fields) > 1 and fields[0].startswith("[") and fields[0].endswith("]"):
         fields = fields[1:]  # HTK's output symbol
     probability = 1.0
-    # SAMPA has phones named 2 and 9, so a whole number is a probability only if every line has one.
-    if fields and _NUMBER.fullmatch(fields[0]) and (always_weighted or not fields[0].isdigit()):
+    # SAMPA has phones named 2 and 9, so the only whole number taken for a probability is 1.
+    if fields and (_is_decimal(fields[0]) or (weighted and fields[0] == "1")):
         probability = float(fields[0].replace(",", "."))
         if not 0 < probability <= 1:
             raise ValueError(f"has the probability {fields[0]}, which must be above 0 and at most 1")
@@ -107,7 +111,15 @@ def read_lexicon(path: str | Path, encoding: str | None = None) -> Lexicon:
     ]
     if not rows:
         raise file_error(path, "holds no pronunciations")
-    weighted = all(len(fields) > 1 and _NUMBER.fullmatch(fields[0]) for _, _, fields in rows)
+    firsts = {fields[0] for _, _, fields in rows if fields}
+    weighted = firsts == {"1"} or any(map(_is_decimal, firsts))
+    if all(map(_NUMBER.fullmatch, firsts)) and (
+        counts := [row for row in rows if row[2] and row[2][0].isdigit() and row[2][0] != "1"]
+    ):
+        number, word, fields = counts[0]
+        raise file_error(
+            path, f"'{word}' has the number {fields[0]}, which is no probability or phone", number
+        )
     pronunciations = []
     for number, word, fields in rows:
         try:

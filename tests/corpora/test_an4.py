@@ -1,0 +1,106 @@
+import functools
+import io
+import tarfile
+import threading
+from collections import Counter
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
+
+import pytest
+
+from adaptkit.corpora import an4
+from adaptkit.errors import InputError
+from adaptkit.formats.download import download, folder_digest
+from tests.files import context, fuzz, write
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """A path, and the address at which a server on this machine gives it."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("ADAPTKIT_CORPORA", raising=False)
+    with HTTPServer(
+        ("127.0.0.1", 0), functools.partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield tmp_path / "an4.tar.gz", f"http://127.0.0.1:{server.server_port}/an4.tar.gz"
+        server.shutdown()
+
+
+def pack(path, name="top/a.txt", kind=tarfile.REGTYPE):
+    member = tarfile.TarInfo(name)
+    member.type, member.linkname, member.size = kind, "..", 5000 * (kind == tarfile.REGTYPE)
+    with tarfile.open(path, "w:gz") as archive:
+        archive.addfile(member, io.BytesIO(b"hello" * 1000))
+    return path
+
+
+def test_the_design(shared, tmp_path, monkeypatch):
+    monkeypatch.setenv("ADAPTKIT_CORPORA", str(shared))
+    corpus = an4.prepare(an4.Options("an4", url="unused"), context(tmp_path))
+    groups = {speaker.id: speaker.group for speaker in corpus.speakers}
+    assert Counter(groups.values()) == {"train": 66, "dev": 8, "eval": 10}
+    assert {speaker.gender for speaker in corpus.speakers if speaker.group == "dev"} == {"f", "m"}
+    evaluated = [u for u in corpus.utterances if groups[u.speaker] == "eval"]
+    assert (len(corpus.utterances), len(evaluated), sum(len(u.words) for u in evaluated)) == (1078, 130, 773)
+    assert [u.role for u in evaluated[:3]] == ["pool", "scored", "pool"]
+    assert {word for u in corpus.utterances for word in u.words} <= corpus.lexicon.entries.keys()
+    assert corpus.score_pool_unsupervised and len(corpus.lexicon.entries["A"]) == 2
+
+
+def test_a_download_matches_the_pinned_digest_and_is_kept_and_repaired(shared, tmp_path, served):
+    archive, url = served
+    with tarfile.open(archive, "w:gz", compresslevel=0, dereference=True) as packing:
+        packing.add(shared / "an4", f"an4-{an4.COMMIT}")
+    prepare = functools.partial(an4.prepare, an4.Options("an4", url=url), context(tmp_path))
+    corpus = prepare()
+    audio = Path(corpus.utterances[0].audio.path)
+    assert len(corpus.utterances) == 1078 and audio.is_relative_to(tmp_path / "store")
+    whole = audio.read_bytes()
+    audio.write_bytes(whole[:100])
+    assert prepare() == corpus and audio.read_bytes() == whole
+    archive.unlink()
+    assert prepare() == corpus
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda path: None, r"cannot be downloaded .*corpus\.root=DIR"),
+        (lambda path: write(path, "<html>Sign in</html>"), "not a tar archive"),
+        (lambda path: write(path, pack(path).read_bytes()[:110]), "broke off"),
+        (lambda path: pack(path, "top/LICENSE"), "not the expected"),
+        (lambda path: pack(path, "top/wav/../../../../escaped.wav"), "not a plain file inside"),
+        (lambda path: pack(path, f"{path.parent}/escaped.wav"), "not a plain file inside"),
+        (lambda path: pack(path, "top/wav", tarfile.SYMTYPE), "not a plain file inside"),
+    ],
+    ids=["absent", "web page", "cut off", "other files", "climbing path", "absolute path", "link"],
+)
+def test_a_bad_download_leaves_nothing(tmp_path, served, make, message):
+    make(served[0])
+    with pytest.raises(InputError, match=message):
+        an4.prepare(an4.Options("an4", url=served[1]), context(tmp_path))
+    assert {path.suffix for path in tmp_path.rglob("*") if path.is_file()} <= {".gz", ".lock"}
+
+
+def test_an_oversized_archive_is_refused(tmp_path, served):
+    pack(served[0])
+    with pytest.raises(InputError, match="far more than the expected size"):
+        download(served[1], tmp_path / "out", "", bool, 4999)
+
+
+def test_fuzzed_archives_are_unpacked_or_refused(tmp_path):
+    digest = folder_digest(write(tmp_path / "out" / "a.txt", "hello" * 1000).parent)
+    assert (
+        fuzz(
+            pack(tmp_path / "a.tgz"),
+            lambda p: download(p.as_uri(), tmp_path / "out", digest, bool, 9999),
+            100,
+        )
+        > 0
+    )
+
+
+def test_a_wrong_root_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"has no etc/an4\.dic, so it is not the root of an4"):
+        an4.prepare(an4.Options("an4", root=tmp_path, url="unused"), context(tmp_path))

@@ -1,0 +1,114 @@
+from collections import Counter
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from adaptkit.errors import InputError
+from adaptkit.lang.lexicon import Pronunciation, lexicon_text, make_lexicon, read_lexicon, without_stress
+from adaptkit.lang.vocabulary import describe_counts, respellings, spoken_words, transcript_spellings
+from tests.files import SAVED_AS, seeded, write
+
+CLEAN = "A AH\nA EY\nCAFÉ K AE F EY\n"
+ENTRIES = {
+    "A": (Pronunciation(("AH",)), Pronunciation(("EY",))),
+    "CAFÉ": (Pronunciation(("K", "AE", "F", "EY")),),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda content: read_lexicon(write(tmp_path / "lexicon", content))
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_every_form_gives_the_clean_lexicon(read, form):
+    assert read(SAVED_AS[form](CLEAN)).entries == ENTRIES
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "CAFÉ K AE F EY\nA(2) EY\nA AH\nA AH\n",
+        ";;; CMUdict\n# a comment\n#another one\n;\n<s> SIL\n</s> SIL\nA AH # weak\nA EY\nCAFÉ K AE F EY\n",
+        "A 1 AH\nA 1.0 EY\nCAFÉ 1,0 K AE F EY\n",
+        "A 1.0 0.2 1.1 0.9 AH\nA EY\nCAFÉ 1 0.2 1.1 0.9 K AE F EY\n",
+        "A [a] AH\nA [] 1.0 EY\nCAFÉ K AE F EY\n",
+    ],
+    ids=["variants", "comments", "probabilities", "silence probabilities", "HTK"],
+)
+def test_the_habits_of_toolkits_give_the_clean_lexicon(read, content):
+    assert read(content).entries == ENTRIES
+
+
+def test_what_only_looks_like_a_comment_or_a_probability_is_kept(read):
+    entries = read("eux 2\noeuf 9 f\n#hash 9 f\n(1) 9\nf 0.25 f\n").entries
+    assert entries["oeuf"] == entries["#hash"] == (Pronunciation(("9", "f")),)
+    assert (entries["eux"][0].phones, entries["(1)"][0].phones, entries["f"][0].probability) == (
+        ("2",),
+        ("9",),
+        0.25,
+    )
+
+
+def test_silence_and_noise_words_are_fillers(read):
+    lexicon = read("!SIL sil\n<unk> spn\n++UM++ +NOISE+\n[noise] NSN\nA AH\n")
+    assert lexicon.fillers == {"!SIL", "<unk>", "++UM++", "[noise]"}
+    assert "sil" not in lexicon.phones
+
+
+def test_variants_that_differ_only_in_stress_become_one(read):
+    assert without_stress(read("A AH0\nA AH1\nA EY2\nCAFÉ K AE0 F EY1\n")).entries == ENTRIES
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("A AH\nB\n", "lexicon:2: 'B' has no phones"),
+        ("A 1.5 AH\n", "lexicon:1: 'A' has the probability 1.5"),
+        ("A -0.7 AH\n", "lexicon:1: 'A' has the probability -0.7"),
+        ("A 1\nB 2\n", "lexicon:2: 'B' has the number 2, which is no probability or phone"),
+        ("# nothing\n", "lexicon: holds no pronunciations"),
+    ],
+)
+def test_a_faulty_lexicon_names_its_line(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+PHONES = st.lists(st.sampled_from(["a", "ʃ", "A:", "t#", "a1"]), min_size=1, max_size=4).map(tuple)
+VARIANTS = st.builds(Pronunciation, PHONES, st.just(1.0) | st.floats(1e-9, 1))
+
+
+@seeded
+@given(st.lists(st.tuples(st.text("aÉ'.-1你", min_size=1, max_size=4), VARIANTS), min_size=1, max_size=8))
+def test_what_is_written_is_read_back_in_any_order(read, pairs):
+    lexicon = make_lexicon(pairs)
+    assert read("\n".join(reversed(lexicon_text(lexicon).splitlines()))) == lexicon
+
+
+def test_case_is_reconciled_only_where_the_lexicon_lacks_the_word():
+    known = {"US", "us", "STRASSE", "Paris"}
+    assert respellings(["US", "Us", "straße", "PARIS", "Rome"], known) == {
+        "Us": "us",
+        "straße": "STRASSE",
+        "PARIS": "Paris",
+    }
+
+
+def test_sentence_punctuation_goes_and_noise_marks_stay_unknown():
+    words = ["“Don’t", "go,", "MR.", "—", "[go]", "go-"]
+    assert transcript_spellings(words, {"DON'T", "GO", "MR.", "MR"}) == {
+        "“Don’t": "DON'T",
+        "go,": "GO",
+        "—": "",
+    }
+
+
+def test_markers_and_variant_numbers_are_not_spoken():
+    assert spoken_words(["<s>", "A(2)", "(3)", "</S>"]) == ("A", "(3)")
+
+
+def test_a_long_list_of_words_gives_the_commonest():
+    text = describe_counts(Counter({f"w{i}": i for i in range(1, 41)}))
+    assert text.startswith("w40 (40), w39 (39)") and text.endswith("w11 (11) and 10 more")

@@ -1,0 +1,143 @@
+import importlib
+import subprocess
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+
+import pytest
+import yaml
+
+from adaptkit.corpora.checks import with_training_tags
+from adaptkit.corpora.sets import read_utterances
+from adaptkit.errors import InputError
+from adaptkit.formats.arpa import write_arpa
+from adaptkit.lang.ngram import kneser_ney
+from adaptkit.runtime.options import parse_options
+from adaptkit.stages import prepare
+from adaptkit.stages.config import CONF_DIR
+from adaptkit.stages.runner import open_run
+from tests.files import write, write_data_dir, write_tone
+
+
+@pytest.fixture
+def folder(tmp_path):
+    folder = tmp_path / "mes données=2 (语音)"
+    write_data_dir(folder / "train", {"a": 2, "b": 2}, "Yes, no.")
+    write_data_dir(folder / "test", {"t": 2}, "yes NO maybe")
+    write(folder / "lexicon", "YES Y EH S\nNO N OW\nMAYBE M EY B IY\n")
+    return folder
+
+
+def overrides(folder):
+    paths = [f"corpus.{name}={folder / name}" for name in ("train", "test", "lexicon")]
+    return [
+        "recipe=speechocean762",
+        "corpus=custom",
+        "methods=[none]",
+        "nj=4",
+        f"exp_dir={folder}/exp",
+        *paths,
+    ]
+
+
+@pytest.fixture
+def system(folder):
+    with ExitStack() as stack:
+        yield lambda *more: open_run(stack, [*overrides(folder), *more]).systems[0]
+
+
+def with_model(folder, *words):
+    write_arpa(kneser_ney([words], 2), folder / "lm.arpa")
+    return f"corpus.lm={folder}/lm.arpa"
+
+
+def test_transcripts_and_the_model_take_the_lexicons_case(folder, system, caplog):
+    main = system(with_model(folder, "yes", "No", "other"))
+    assert {u.words for u in prepare.corpus(main).utterances} == {("YES", "NO"), ("YES", "NO", "MAYBE")}
+    assert prepare.language_model(main).words == ("</s>", "<s>", "NO", "YES")
+    prepare.run(main)
+    assert "lacks 2 of the 6 words" in caplog.text and "MAYBE (2)" in caplog.text
+    assert "no speaker can be spared for development" in caplog.text
+
+
+def test_a_changed_model_is_read_again(folder, system):
+    assert prepare.language_model(system()) is None
+    assert "MAYBE" not in prepare.language_model(system(with_model(folder, "yes", "no"))).words
+    assert "MAYBE" in prepare.language_model(system(with_model(folder, "yes", "maybe"))).words
+
+
+def test_a_model_of_other_words_is_refused(folder, system):
+    with pytest.raises(InputError, match=r"lm\.arpa: lacks 6 of the 6 words"):
+        prepare.run(system(with_model(folder, "oui", "non")))
+    with pytest.raises(InputError, match=r"absent: no such file \(corpus\.lm\)"):
+        prepare.corpus(system(f"corpus.lm={folder}/absent"))
+
+
+def test_unknown_words_are_listed_once_with_counts(folder, system):
+    write(folder / "test" / "text", "t_0 yes nope\nt_1 nope yep nope\n")
+    with pytest.raises(InputError, match=r"lexicon lacks 2 of .* 't_0': nope \(3\), yep \(1\)$"):
+        prepare.corpus(system())
+
+
+def test_the_encoding_option_reaches_every_file(folder, system):
+    write(folder / "test" / "text", "t_0 yes\nt_1 été\n".encode("latin-1"))
+    write(folder / "lexicon", "YES Y\nNO N\nÉTÉ E T E\n".encode("latin-1"))
+    assert prepare.corpus(system("encoding=latin-1")).utterances[-1].words == ("ÉTÉ",)
+
+
+def test_stage_0_finds_a_bad_recording(folder, system):
+    prepare.run(system())
+    write(folder / "test" / "tone.wav", (folder / "test" / "tone.wav").read_bytes()[:999])
+    with pytest.raises(InputError, match=r"tone\.wav: is truncated"):
+        prepare.run(system())
+
+
+def test_manifests_are_valid_and_read_back(folder, system):
+    import lhotse
+
+    write_tone(folder / "test" / "long.flac", 2, rate=44100)
+    write(folder / "test" / "wav.scp", "r long.flac\n")
+    write(folder / "test" / "segments", "t_0 r 0 0.01\nt_1 r 1 2.004\n")
+    prepare.run(system())
+    written = folder / "exp" / "data" / "main" / "eval"
+    pair = [lhotse.load_manifest(written / f"{name}.jsonl.gz") for name in ("recordings", "supervisions")]
+    lhotse.validate_recordings_and_supervisions(*pair, read_data=True)
+    found = [(u.id, u.words[0], u.audio.start, u.audio.duration) for u in read_utterances(written)]
+    assert found == [("t_0", "YES", 0, 0.01), ("t_1", "YES", 1, 1)]
+
+
+def test_a_rerun_repairs_what_is_lost_and_imports_neither_lhotse_nor_torch(folder, system):
+    prepare.run(system())
+    lost, kept = (
+        folder / "exp" / "data" / "main" / name for name in ("train/recordings.jsonl.gz", "lexicon.txt")
+    )
+    content, made = lost.read_bytes(), kept.stat().st_mtime_ns
+    lost.write_bytes(b"")
+    script = (
+        "import contextlib, sys; from adaptkit.stages import prepare, runner; stack = contextlib.ExitStack();"
+        "prepare.run(runner.open_run(stack, sys.argv[1:]).systems[0]);"
+        "print({'lhotse', 'torch'} & {*sys.modules})"
+    )
+    done = subprocess.run([sys.executable, "-c", script, *overrides(folder)], capture_output=True, check=True)
+    assert (done.stdout, lost.read_bytes(), kept.stat().st_mtime_ns) == (b"set()\n", content, made)
+
+
+def test_tags_pick_training_speakers_only(system):
+    corpus = prepare.corpus(system())
+    tagged = replace(corpus, speakers=tuple(replace(s, tags=frozenset({s.id})) for s in corpus.speakers))
+    assert {u.speaker for u in with_training_tags(tagged, ["b", "z"]).utterances} == {"b", "t"}
+    with pytest.raises(InputError, match=r"train_speakers=\[adult\] matches no training speaker"):
+        prepare.corpus(system("train_speakers=[adult]"))
+
+
+def test_provenance(system):
+    assert prepare.provenance(system()) == "measured"
+    assert prepare.provenance(system("recipe.published=doh")) == "stand-in"
+    assert prepare.provenance(system("recipe.published=doh", "recipe.paper_corpora=[custom]")) == "measured"
+
+
+@pytest.mark.parametrize("name", ["an4", "speechocean762", "demo"])
+def test_the_config_and_the_dataclass_have_the_same_defaults(name):
+    options = importlib.import_module(f"adaptkit.corpora.{name}").Options
+    config = yaml.safe_load((CONF_DIR / "corpus" / f"{name}.yaml").read_text())
+    assert parse_options(options, config, "corpus") == options(name)
