@@ -1,5 +1,6 @@
 """What the preparers of the papers' corpora have in common."""
 
+import gzip
 import importlib
 from dataclasses import fields
 
@@ -9,7 +10,8 @@ import yaml
 from adaptkit.errors import InputError
 from adaptkit.runtime.options import parse_options
 from adaptkit.stages.config import CONF_DIR
-from tests.corpora.miniatures import context
+from adaptkit.stages.runner import run_recipe
+from tests.corpora.miniatures import context, write_wsj
 
 
 def defaults(name):
@@ -38,3 +40,11 @@ def test_an_absent_corpus_names_its_source_and_its_stand_in(tmp_path, monkeypatc
     preparer = importlib.import_module(f"adaptkit.corpora.{name}")
     with pytest.raises(InputError, match=f"{source}.*{command}"):
         preparer.prepare(preparer.Options(name), context(tmp_path))
+
+
+def test_stage_0_takes_a_scored_word_outside_the_lexicon(tmp_path):
+    options = {"root": tmp_path / "ldc", **write_wsj(tmp_path / "ldc")}
+    overrides = [f"corpus.{name}={value}" for name, value in options.items()]
+    run_recipe(["recipe=wsj", "corpus=wsj", f"exp_dir={tmp_path / 'exp'}", *overrides], "prepare")
+    manifest = tmp_path / "exp" / "data" / "main" / "eval" / "supervisions.jsonl.gz"
+    assert b"THE MARKET IS UP" in gzip.decompress(manifest.read_bytes())
