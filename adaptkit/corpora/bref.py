@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from typing import Literal
 
 from adaptkit.corpora import listed
-from adaptkit.corpora.base import Context, Corpus, CorpusOptions, Utterance
+from adaptkit.corpora.base import Context, Corpus, Utterance
 from adaptkit.corpora.orthography import Speller
 from adaptkit.corpora.unknown_words import with_open_vocabulary
 from adaptkit.errors import file_error
@@ -21,16 +21,10 @@ _SOURCE = listed.obtain("ELRA, as BREF-80 or BREF-120 (https://catalog.elra.info
 
 
 @dataclass(frozen=True)
-class Options(CorpusOptions):
+class Options(listed.ListOptions):
     title: str = "BREF"
-    train: Path = Path("train.lst")
-    test: Path = Path("test.lst")
-    adapt: Path | None = None
     transcripts: Path | None = Path("transcripts.txt")
     lexicon: Path = Path("lexicon.txt")
-    speaker_pattern: str = "([^/]+)/[^/]+$"
-    genders: Path | None = None
-    dev_speakers: PositiveInt = 8
     raw: Literal["big", "little"] | None = None
     raw_rate: PositiveInt = 16000
 
@@ -49,7 +43,7 @@ def _sentence(name: str, audio: Path, sentences: dict[str, str] | None, encoding
 
 
 def prepare(options: Options, context: Context) -> Corpus:
-    root, encoding = listed.list_root(options, options.train, _SOURCE), context.encoding
+    root, encoding = listed.list_root(options, _SOURCE), context.encoding
     pattern = listed.speaker_pattern(options.speaker_pattern)
     lexicon = read_lexicon(listed.option_file(root, options.lexicon, "lexicon"), encoding)
     spell = Speller(lexicon.entries, french=True)
@@ -57,8 +51,8 @@ def prepare(options: Options, context: Context) -> Corpus:
     sentences = _transcripts(table, encoding) if table else None
     raw = (options.raw_rate, options.raw) if options.raw else None
 
-    def read(value: Path, option: str) -> list[Utterance]:
-        listing, utterances = listed.option_file(root, value, option), []
+    def read(listing: Path) -> list[Utterance]:
+        utterances = []
         for number, line in read_lines(listing, encoding):
             name = line.replace("\\", "/")
             audio = listed.listed_file(name, listing, number, root)
@@ -73,13 +67,6 @@ def prepare(options: Options, context: Context) -> Corpus:
             raise file_error(listing, "lists no file")
         return utterances
 
-    genders = options.genders and listed.option_file(root, options.genders, "genders")
-    speakers, utterances = listed.design(
-        read(options.train, "train"),
-        read(options.test, "test"),
-        read(options.adapt, "adapt") if options.adapt else None,
-        options.dev_speakers,
-        listed.read_genders(genders, encoding) if genders else {},
-    )
+    speakers, utterances = listed.read_lists(options, root, read, encoding)
     corpus = Corpus(options.title, speakers, utterances, lexicon)
     return with_open_vocabulary(corpus)

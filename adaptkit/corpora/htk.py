@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from adaptkit.corpora import listed
-from adaptkit.corpora.base import Context, Corpus, CorpusOptions, Utterance
+from adaptkit.corpora.base import Context, Corpus, Utterance
 from adaptkit.corpora.unknown_words import with_open_vocabulary
 from adaptkit.errors import file_error
 from adaptkit.formats import htk_parameters
@@ -31,17 +31,13 @@ _BOUNDARIES = MARKERS | _PAUSES | {"sent-start", "sent-end", "!enter", "!exit", 
 
 
 @dataclass(frozen=True)
-class Options(CorpusOptions):
+class Options(listed.ListOptions):
     title: str = "HTK corpus"
     unit: str = "syllable"
     train: Path = Path("train.scp")
     test: Path = Path("test.scp")
-    adapt: Path | None = None
     labels: tuple[Path, ...] | Path = Path("words.mlf")
     lexicon: Path = Path("dict")
-    speaker_pattern: str = "([^/]+)/[^/]+$"
-    genders: Path | None = None
-    dev_speakers: PositiveInt = 8
     sample_rate: PositiveInt = 16000
 
 
@@ -94,7 +90,7 @@ def _audio(path: Path, entry: ScriptEntry, rate: int) -> Audio:
 
 
 def prepare(options: Options, context: Context) -> Corpus:
-    root, encoding = listed.list_root(options, options.train, _SOURCE), context.encoding
+    root, encoding = listed.list_root(options, _SOURCE), context.encoding
     pattern = listed.speaker_pattern(options.speaker_pattern)
     lexicon, silent = _lexicon(listed.option_file(root, options.lexicon, "lexicon"), encoding)
     labels = MasterLabels(encoding)
@@ -105,8 +101,8 @@ def prepare(options: Options, context: Context) -> Corpus:
     def is_spoken(word: str) -> bool:
         return word in lexicon.entries or not (word in silent or word.lower() in _BOUNDARIES)
 
-    def read(value: Path, option: str) -> list[Utterance]:
-        script, utterances = listed.option_file(root, value, option), []
+    def read(script: Path) -> list[Utterance]:
+        utterances = []
         for entry in read_script(script, encoding):
             path = listed.listed_file(str(entry.physical), script, entry.line, root)
             words = tuple(filter(is_spoken, labels.find(entry.logical) or ()))
@@ -124,14 +120,7 @@ def prepare(options: Options, context: Context) -> Corpus:
             utterances.append(Utterance(name, speaker, words, "train", audio))
         return utterances
 
-    genders = options.genders and listed.option_file(root, options.genders, "genders")
-    speakers, utterances = listed.design(
-        read(options.train, "train"),
-        read(options.test, "test"),
-        read(options.adapt, "adapt") if options.adapt else None,
-        options.dev_speakers,
-        listed.read_genders(genders, encoding) if genders else {},
-    )
+    speakers, utterances = listed.read_lists(options, root, read, encoding)
     if parameters:
         if recording := next((utterance.audio for utterance in utterances if utterance.audio), None):
             raise file_error(recording.path, "is audio, but other lines of the scripts name parameter files")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -15,10 +15,23 @@ from adaptkit.corpora.roots import absolute, find_root
 from adaptkit.corpora.splits import assign_roles, hold_out
 from adaptkit.errors import InputError, file_error
 from adaptkit.formats.text import find_path, read_lines
+from adaptkit.runtime.options import PositiveInt
 
 Gender = Literal["f", "m"]
 
 GENDERS: dict[str, Gender] = {"f": "f", "female": "f", "m": "m", "male": "m"}
+
+
+@dataclass(frozen=True)
+class ListOptions(CorpusOptions):
+    """The options of a corpus whose lists the user writes."""
+
+    train: Path = Path("train.lst")
+    test: Path = Path("test.lst")
+    adapt: Path | None = None
+    speaker_pattern: str = "([^/]+)/[^/]+$"
+    genders: Path | None = None
+    dev_speakers: PositiveInt = 8
 
 
 def obtain(source: str, recipe: str, stand_in: str) -> str:
@@ -27,10 +40,10 @@ def obtain(source: str, recipe: str, stand_in: str) -> str:
     return f"{source}. Without it, run the recipe on its open stand-in: {command}"
 
 
-def list_root(options: CorpusOptions, train: Path, source: str) -> Path:
+def list_root(options: ListOptions, source: str) -> Path:
     """The corpus's root, which a user who names the lists in full need not give."""
-    if options.root is None and absolute(train).is_file():
-        return absolute(train).parent
+    if options.root is None and absolute(options.train).is_file():
+        return absolute(options.train).parent
     return find_root(options, source)
 
 
@@ -151,3 +164,16 @@ def design(
         utterances.append(replace(utterance, role="pool") if scored[utterance.speaker] > most else utterance)
     speakers = (*others, *(Speaker(name, "eval", genders.get(name)) for name in sorted(tested)))
     return speakers, (*utterances, *evaluated)
+
+
+def read_lists(
+    options: ListOptions, root: Path, read: Callable[[Path], list[Utterance]], encoding: str | None
+) -> tuple[tuple[Speaker, ...], tuple[Utterance, ...]]:
+    """The design of the lists that ``options`` names. ``read`` gives the utterances of one list."""
+    return design(
+        read(option_file(root, options.train, "train")),
+        read(option_file(root, options.test, "test")),
+        read(option_file(root, options.adapt, "adapt")) if options.adapt else None,
+        options.dev_speakers,
+        read_genders(option_file(root, options.genders, "genders"), encoding) if options.genders else {},
+    )

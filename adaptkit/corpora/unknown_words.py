@@ -6,7 +6,7 @@ import logging
 from collections import Counter
 from dataclasses import replace
 
-from adaptkit.corpora.base import Corpus, Utterance
+from adaptkit.corpora.base import Corpus, Role, Utterance
 from adaptkit.errors import InputError
 from adaptkit.lang.lexicon import SILENCE, Lexicon, Pronunciation
 from adaptkit.lang.vocabulary import describe_counts, respellings
@@ -35,7 +35,7 @@ def with_open_vocabulary(corpus: Corpus) -> Corpus:
     assert corpus.lexicon is not None
     known = {*corpus.lexicon.entries, *_PHONES}
     spelling = respellings({word for utterance in corpus.utterances for word in utterance.words}, known)
-    lacking: dict[str, Counter[str]] = {"train": Counter(), "pool": Counter(), "scored": Counter()}
+    lacking: dict[Role, Counter[str]] = {"train": Counter(), "pool": Counter(), "scored": Counter()}
     totals: Counter[str] = Counter()
     utterances = []
     for utterance in corpus.utterances:
