@@ -137,13 +137,13 @@ def claims_table(scores: Scores, paper: Paper) -> Table | None:
         basis = claim.basis or ("ours" if paper.source else "")
         notes = [*([f"On {finding.corpus}."] if len(corpora) > 1 and finding.corpus else []), *finding.notes]
         marks = "".join(f" [{footnotes.setdefault(note, len(footnotes) + 1)}]" for note in notes)
-        row = [Entry(f"{claim.text} ({basis})" if basis else claim.text)]
+        row = [Entry(claim.text + (f" ({basis})" if basis else "") + marks)]
         row.append(Entry(finding.verdict, _TONES[finding.verdict]))
         if finding.reduction is None:
             row += [Entry(finding.evidence, "quiet"), *[Entry("")] * 3]
         else:
             closest = f" (the hardest of {len(claim.than)})" if len(claim.than) > 1 else ""
-            row.append(Entry(finding.evidence + closest + marks))
+            row.append(Entry(finding.evidence + closest))
             row += map(Entry, (wording.percent(finding.reduction), wording.span(finding.interval)))
             row.append(Entry(wording.p_value(finding.p)))
         rows.append(row)

@@ -49,9 +49,9 @@ def _statuses(line: Line, cells: list[Cell]) -> Iterator[str]:
         found = {cell: [status for status in cell.statuses if status.startswith(kind)] for cell in cells}
         counts = [f"{len(s)} of {len(c.statuses)} at {_at([c.amount])}" for c, s in found.items() if s]
         if counts:
-            reasons = Counter(status for statuses in found.values() for status in statuses)
-            reason = reasons.most_common(1)[0][0].removeprefix(kind).lstrip(": ")
-            why = f" ({'for example, ' if len(reasons) > 1 else ''}{reason})" if reason else ""
+            reasons = Counter(s.rpartition(": ")[2] for statuses in found.values() for s in statuses)
+            reason = reasons.most_common(1)[0][0].removeprefix(kind)
+            why = f" ({'most often: ' if len(reasons) > 1 else ''}{reason})" if reason else ""
             yield f"{line.label}, trials {kind}: {', '.join(counts)}{why}."
 
 
@@ -70,7 +70,7 @@ def _notes(scores: Scores, section: Section) -> Iterator[str]:
 
 
 def experiment_table(scores: Scores, section: Section) -> Table:
-    name, title = file_stem("experiment", section.name), f"{section.name}: {section.title}"
+    name, title = file_stem("experiment", section.name), f"{section.title} [{section.name}]"
     if section.skipped_because:
         return Table(name, title, f"Not run: {section.skipped_because.rstrip('.')}.", [], [])
     baseline, amounts = scores.baseline(section).sample, wording.amounts_of(section.lines)
@@ -117,7 +117,7 @@ def recommendations(scores: Scores, section: Section) -> Table:
         row = [Entry(wording.amount_label(amount)), Entry(f"{cells[0].seconds:.0f}")]
         if gains := [cell for cell in cells if against_baseline(cell).direction > 0]:
             best, result = gains[0], against_baseline(gains[0])
-            close = [c.line.method for c in gains[1:] if compare(best.sample, c.sample).direction < 1]
+            close = [c.line.method for c in cells if compare(best.sample, c.sample).direction < 1]
             others = ", ".join(method for method in dict.fromkeys(close) if method != best.line.method)
             row += [Entry(best.line.label, "good"), Entry(wording.percent(result.reduction))]
             row += [Entry(wording.span(result.interval)), share_worse(result), Entry(others)]

@@ -208,9 +208,9 @@ _Loader.add_implicit_resolver(
 )
 
 
-def read_paper(path: Path) -> Paper:
+def read_paper(path: Path, encoding: str | None = None) -> Paper:
     try:
-        return Paper.model_validate(yaml.load(read_text(path), _Loader) or {})
+        return Paper.model_validate(yaml.load(read_text(path, encoding), _Loader) or {})
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         raise file_error(path, str(error.problem), line) from None

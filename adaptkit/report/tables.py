@@ -149,8 +149,9 @@ def to_latex(table: Table) -> str:
 
 def _panels(table: Table, width: int) -> list[list[int]]:
     """The columns in as few panels as fit the width. Each repeats the first, and no group is split."""
-    if not table.groups:
-        return [list(range(len(table.columns)))]
+    if not table.groups:  # a narrow terminal has room for one column of prose
+        prose = [place for place, column in enumerate(table.columns) if column.kind == "prose"]
+        return [[place for place in range(len(table.columns)) if width >= 120 or place not in prose[1:]]]
     widths = [
         2 + max(cell_len(text) for text in (column.label, *(row[place].text for row in table.rows)))
         for place, column in enumerate(table.columns)

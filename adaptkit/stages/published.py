@@ -20,7 +20,7 @@ def recipe_paper(config: Mapping[str, Any]) -> Paper | None:
     if name not in choices("published"):
         raise unknown_name("recipe.published", str(name), choices("published"))
     path = CONF_DIR / "published" / f"{name}.yaml"
-    paper, methods = read_paper(path), ["none", *choices("method")]
+    paper, methods = read_paper(path, config["encoding"]), ["none", *choices("method")]
     for place, selector in paper.selectors():
         if not selector.unmeasured and selector.method not in methods:
             raise file_error(path, f"{place}: {unknown_name('method', str(selector.method), methods)}")
