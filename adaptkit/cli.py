@@ -19,6 +19,23 @@ _COMMANDS = {
         "print_published",
         "print a recipe's published numbers as CSV",
     ),
+    "enroll": (
+        "adaptkit.enrolment.commands",
+        "enroll",
+        "adapt a model to each speaker: model=MODEL data=DATA out=DIR [method=auto test=DATA]",
+    ),
+    "transcribe": ("adaptkit.enrolment.commands", "transcribe", "recognise speech: model=MODEL data=DATA"),
+    "align-audio": (
+        "adaptkit.enrolment.commands",
+        "align_audio",
+        "write word and phone times as CTM and TextGrid: model=MODEL data=DATA out=DIR",
+    ),
+    "fit-prior": (
+        "adaptkit.enrolment.commands",
+        "fit",
+        "learn from many speakers, for enroll's prior=FILE: model=MODEL data=DATA out=FILE",
+    ),
+    "export": ("adaptkit.enrolment.commands", "export", "write a trained model for Kaldi: model=EXP out=DIR"),
 }
 
 

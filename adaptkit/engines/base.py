@@ -2,19 +2,48 @@
 
 from __future__ import annotations
 
+import shutil
+import tempfile
+import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from adaptkit.formats.ctm import Interval
 from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.hmm.listener import Transcript
 from adaptkit.hmm.stats import UtteranceStats
 from adaptkit.methods.base import Adapted
 
 _PUNCTUATION = '.,;:!?"()[]{}«»“”„‘’…¿¡。、，！？-–—'
+
+
+@dataclass(frozen=True)
+class ModelFiles:
+    """What a model folder may lack, or a user may want in place of its own."""
+
+    lexicon: Path | None = None
+    lm: Path | None = None
+    graph: Path | None = None  # for a Kaldi model
+    mfcc_conf: Path | None = None  # for a Kaldi model
+    decode: Mapping[str, Any] = field(default_factory=dict)  # search settings
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Input:
+    """The audio or cepstra that a model takes."""
+
+    sample_rate: int
+    frame_rate: float
+    num_ceps: int
+    audio: bool = True  # False if it was trained on features that another tool made
+    archives: bool = True  # whether Kaldi's archives can hold its cepstra
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +51,7 @@ class Aligned:
     """An utterance, and the tied state of each of its frames."""
 
     frames: np.ndarray  # as Engine.frames gave them
-    transcript: tuple[str, ...]
+    transcript: Transcript
     states: np.ndarray
     words: tuple[Interval, ...] = ()  # without silence
     phones: tuple[Interval, ...] = ()
@@ -31,15 +60,18 @@ class Aligned:
 class Engine(ABC):
     """A model with its front end, lexicon and search. It never changes: adapting gives another engine."""
 
-    streams: tuple[Gaussians, ...]
-    """The Gaussians that are adapted, one set for each feature stream."""
-    sample_rate: int
-    frame_rate: float
-    num_ceps: int
+    @property
+    @abstractmethod
+    def streams(self) -> tuple[Gaussians, ...]:
+        """The Gaussians that are adapted, one set for each feature stream."""
+
+    @property
+    @abstractmethod
+    def input(self) -> Input: ...
 
     @abstractmethod
     def cepstra(self, samples: np.ndarray) -> np.ndarray:
-        """(T, num_ceps) for samples at ``sample_rate`` on the 16-bit scale."""
+        """(T, cepstra) for samples at the input's rate, on the 16-bit scale."""
 
     @abstractmethod
     def frames(self, cepstra: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -57,12 +89,16 @@ class Engine(ABC):
         """Load what these need, so that a missing or bad file is reported before any work."""
 
     @abstractmethod
-    def align(self, frames: np.ndarray, words: Sequence[str]) -> Aligned | None:
+    def align(self, frames: np.ndarray, transcript: Transcript) -> Aligned | None:
         """None if the words, which must be known, do not fit the speech."""
 
     @abstractmethod
     def decode(self, frames: np.ndarray) -> tuple[str, ...]:
         """The words heard, without fillers."""
+
+    @abstractmethod
+    def transcribe(self, frames: np.ndarray) -> Transcript:
+        """The same with a confidence for each word, which may cost more."""
 
     @abstractmethod
     def statistics(self, aligned: Aligned, stream: int) -> tuple[UtteranceStats, float]:
@@ -82,14 +118,31 @@ class Engine(ABC):
         """The engine that a speaker's adaptation starts from. It differs after speaker-adaptive training."""
         return self
 
+    def method_defaults(self, options: Collection[str]) -> dict[str, Any]:
+        """Of a method's options, those that this kind of model wants at another default."""
+        return {}
+
+    def release(self) -> None:
+        """Drop the decoders and tables that were made on first use."""
+        for name in list(vars(self)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(self)[name]
+
     def spell(self, words: Sequence[str]) -> tuple[str, ...]:
-        """The words as the lexicon has them, if letter case or punctuation around them is all that differs."""
+        """The words as the lexicon has them, where they differ only in letter case or punctuation."""
         spelled = []
         for word in words:
             bare = word.strip(_PUNCTUATION).replace("’", "'")
             forms = (form for text in (word, bare) for form in (text, text.lower(), text.upper()))
             spelled.append(next((form for form in forms if form and self.knows(form)), bare))
         return tuple(filter(None, spelled))
+
+
+def scratch_folder(owner: object, parent: Path | None = None) -> Path:
+    """A temporary folder that lasts as long as ``owner``."""
+    folder = Path(tempfile.mkdtemp(prefix="adaptkit-", dir=parent))
+    weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def log_jacobian(transform: np.ndarray | None) -> float:

@@ -108,7 +108,7 @@ def _import_tree(tree: KaldiTree, phones: PhoneSet) -> ContextTree:
     return ContextTree(root, key, question, yes, no, answers)
 
 
-def _import_gaussians(mixtures: Mixtures, triples: np.ndarray, phones: PhoneSet) -> Gaussians:
+def import_gaussians(mixtures: Mixtures, triples: np.ndarray, phones: PhoneSet) -> Gaussians:
     sizes = np.diff(mixtures.offsets)
     state = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     owner = np.full(len(sizes), phones.silence)  # a pdf that several phones share counts as the first one's
@@ -129,7 +129,7 @@ def import_model(
     nonspeech: Collection[int] | None = None,
     silence: int | None = None,
 ) -> ImportedModel:
-    """Read a model and its tree. Silence and noise phones that are not given are known by their usual names."""
+    """Read a model and its tree. Unless given, silence and noise phones are known by their usual names."""
     stored, tree = read_model(model_path), read_tree(tree_path)
     transitions = stored.transitions
     if tree.centre > 1 or tree.width - tree.centre > 2:
@@ -147,16 +147,13 @@ def import_model(
 
     phones = _import_phones(transitions, phone_names, nonspeech, silence)
     ids, context = TransitionIds.of(transitions), _import_tree(tree, phones)
-    leaves = np.unique(context.yes[context.key == LEAF])
-    if not np.array_equal(leaves, np.arange(len(stored.mixtures.offsets) - 1)):
-        raise file_error(
-            tree_path,
-            f"its {len(leaves)} leaves are not the {len(stored.mixtures.offsets) - 1} pdfs of {model_path.name}",
-        )
+    leaves, pdfs = np.unique(context.yes[context.key == LEAF]), len(stored.mixtures.offsets) - 1
+    if not np.array_equal(leaves, np.arange(pdfs)):
+        raise file_error(tree_path, f"its {len(leaves)} leaves are not the {pdfs} pdfs of {model_path.name}")
     probabilities = np.zeros((len(transitions.triples), phones.topology.shape[2]))
     chances = np.exp(transitions.log_probs[1:].astype(np.float64))
     np.add.at(probabilities, (ids.hmm_state[1:], ids.destination[1:]), chances)
-    gaussians = _import_gaussians(stored.mixtures, transitions.triples, phones)
+    gaussians = import_gaussians(stored.mixtures, transitions.triples, phones)
     model = AcousticModel(phones, context, transitions.triples, probabilities, gaussians)
     return ImportedModel(model, ids, stored)
 

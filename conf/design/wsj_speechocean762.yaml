@@ -5,6 +5,17 @@ train_speakers: [adult]
 model: {leaves: 800, gaussians: 5000}
 task: {order: 2}
 
+systems:
+  # The closest open match to Spoke 3: PocketSphinx's model of native speech, on non-native adults.
+  en_us:
+    pipeline: sphinx
+    sphinx:
+      speaker_step: 2
+      # A third of the default search's time.
+      decode:
+        {fwdflat: false, beam: 1e-35, pbeam: 1e-35, wbeam: 1e-20, lpbeam: 1e-28, lponlybeam: 1e-20,
+         maxhmmpf: 2000, maxwpf: 8}
+
 experiments:
   s3_supervised: {speakers: [child]}
   s3_variants:
@@ -31,3 +42,9 @@ experiments:
   s0_tuned_lm: {speakers: [adult], draws: 1}
   tid: {skip: null, speakers: [adult], amounts: [5]}  # matched speakers, 5 short utterances at a time
   hub4: {skip: null}  # matched and mismatched speakers together
+  en_us:
+    title: A model of native speech, adapted to non-native adults
+    system: en_us
+    speakers: [adult]
+    amounts: [1, 3, 10]
+    rows: {}

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from adaptkit.engines.base import Aligned, Engine, log_jacobian
+from adaptkit.engines.base import Aligned, Engine, Input, log_jacobian, scratch_folder
 from adaptkit.engines.sphinx import pocket
+from adaptkit.engines.sphinx.language import GRAMMAR_SUFFIXES, Language
 from adaptkit.engines.sphinx.model import SphinxModel, write_sphinx_model
 from adaptkit.engines.sphinx.statistics import stream_posteriors
 from adaptkit.errors import file_error
@@ -20,36 +20,10 @@ from adaptkit.features.front_end import transform_frames
 from adaptkit.formats.ctm import Interval
 from adaptkit.formats.sphinx_binary import write_mllr_matrix
 from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.hmm.listener import Transcript
 from adaptkit.hmm.stats import UtteranceStats
-from adaptkit.lang.lexicon import Lexicon, without_stress, without_variant
+from adaptkit.lang.lexicon import without_variant
 from adaptkit.methods.base import Adapted
-
-
-@dataclass(frozen=True)
-class Language:
-    """What PocketSphinx searches with."""
-
-    dictionary: Path | None = None  # in PocketSphinx's own format
-    lm: Path | None = None  # an n-gram, in ARPA or binary form, or a JSGF grammar
-    settings: Mapping[str, Any] = field(default_factory=dict)  # of the decoder, by PocketSphinx's names
-
-
-def sphinx_dictionary(lexicon: Lexicon, model: SphinxModel, source: str | Path, lower: bool) -> str:
-    """The text of a dictionary for the model: without stress marks unless it has them, and without fillers."""
-    phones = set(model.mdef.phones)
-    if not phones.issuperset(lexicon.phones):
-        lexicon = without_stress(lexicon)
-    spellings: dict[str, dict[tuple[str, ...], None]] = {}
-    for word, variants in lexicon.entries.items():
-        for variant in variants if word not in lexicon.fillers else ():
-            if lacking := [phone for phone in variant.phones if phone not in phones]:
-                raise file_error(source, f"'{word}' has the phone {lacking[0]}, which the model lacks")
-            spellings.setdefault(word.lower() if lower else word, {})[variant.phones] = None
-    return "".join(
-        f"{word}{f'({number})' if number > 1 else ''} {' '.join(spelling)}\n"
-        for word, variants in spellings.items()
-        for number, spelling in enumerate(variants, 1)
-    )
 
 
 def _mean_transform(before: Gaussians, after: Adapted) -> np.ndarray | None:
@@ -70,16 +44,23 @@ class SphinxEngine(Engine):
         scratch: Path | None = None,
     ) -> None:
         self.model, self.language, self._changes, self._scratch = model, language, changes, scratch
-        self.streams = model.streams if changes is None else tuple(change.gaussians for change in changes)
         self._transforms = [change.feature_transform for change in changes or map(Adapted, model.streams)]
-        self.sample_rate, self.frame_rate = model.sample_rate, model.frame_rate
-        self.num_ceps = model.layout.num_ceps
+
+    @property
+    def streams(self) -> tuple[Gaussians, ...]:
+        return tuple(change.gaussians for change in self._changes) if self._changes else self.model.streams
+
+    @property
+    def input(self) -> Input:
+        return Input(
+            self.model.sample_rate, self.model.frame_rate, self.model.layout.num_ceps, archives=False
+        )
 
     @cached_property
     def _folder(self) -> Path:
         if self._changes is None:
             return self.model.folder
-        folder = pocket.scratch_folder(self, self._scratch)
+        folder = scratch_folder(self, self._scratch)
         write_sphinx_model(self.model, folder, self.streams, self._transforms)
         return folder
 
@@ -98,7 +79,7 @@ class SphinxEngine(Engine):
         dictionary, lm = self.language.dictionary, self.language.lm
         if lm is None:
             raise file_error(self.model.folder, "no language model lies in or beside it: name one with lm=")
-        search = {"jsgf" if lm.suffix in (".gram", ".jsgf") else "lm": lm}
+        search = {"jsgf" if lm.suffix in GRAMMAR_SUFFIXES else "lm": lm}
         return pocket.open_decoder(self._folder, **{"dict": dictionary, **search, **self.language.settings})
 
     def prepare(self, *, align: bool, decode: bool) -> None:
@@ -117,11 +98,11 @@ class SphinxEngine(Engine):
         return word in self.model.fillers
 
     def _intervals(self, segments: Sequence[pocket.Segment]) -> list[Interval]:
-        rate = self.frame_rate
+        rate = self.model.frame_rate
         return [Interval(without_variant(name), at / rate, (at + n) / rate) for name, at, n in segments]
 
-    def align(self, frames: np.ndarray, words: Sequence[str]) -> Aligned | None:
-        spoken = [word for word in words if not self.is_filler(word)]  # the search places fillers itself
+    def align(self, frames: np.ndarray, transcript: Transcript) -> Aligned | None:
+        spoken = [word for word in transcript.words if not self.is_filler(word)]  # the search places fillers
         if (found := pocket.force_align(self._aligner, frames, spoken)) is None:
             return None
         timed, phones, senones = found
@@ -132,7 +113,7 @@ class SphinxEngine(Engine):
         mdef = self.model.mdef
         return Aligned(
             frames,
-            tuple(words),
+            transcript,
             states.astype(np.int32),
             tuple(word for word in self._intervals(timed) if not self.is_filler(word.label)),
             tuple(p for p in self._intervals(phones) if not mdef.filler[mdef.phones.index(p.label)]),
@@ -141,6 +122,11 @@ class SphinxEngine(Engine):
     def decode(self, frames: np.ndarray) -> tuple[str, ...]:
         return pocket.recognise(self._decoder, frames)
 
+    def transcribe(self, frames: np.ndarray) -> Transcript:
+        words = self.decode(frames)
+        heard = pocket.word_posteriors(self._decoder) if words else []
+        return Transcript(words, tuple(p for word, p in heard if without_variant(word) in words))
+
     def statistics(self, aligned: Aligned, stream: int) -> tuple[UtteranceStats, float]:
         frames, transform = self.model.layout.streams(aligned.frames)[stream], self._transforms[stream]
         stats, likelihood = stream_posteriors(
@@ -148,11 +134,15 @@ class SphinxEngine(Engine):
         )
         return dataclasses.replace(stats, frames=frames), likelihood + len(frames) * log_jacobian(transform)
 
+    def method_defaults(self, options: Collection[str]) -> dict[str, Any]:
+        return {"adapt_silence": True} if "adapt_silence" in options else {}  # mllr_matrix moves every mean
+
     def adapted(self, streams: Sequence[Adapted]) -> SphinxEngine:
         return SphinxEngine(self.model, self.language, streams, self._scratch)
 
     def write(self, folder: Path, speaker: str) -> None:
         write_sphinx_model(self.model, folder, self.streams, self._transforms)
+        self.language.write(folder)
         pairs = zip(self.model.streams, self._changes or (), strict=False)
         transforms = [t for before, after in pairs if (t := _mean_transform(before, after)) is not None]
         if len(transforms) == len(self.streams):

@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
+from adaptkit.engines.sphinx.streams import StreamLayout, read_layout, read_parameters, whole_number
 from adaptkit.errors import file_error
 from adaptkit.formats import sphinx_binary as binary
 from adaptkit.formats.sphinx_mdef import ModelDefinition, read_mdef
 from adaptkit.formats.text import read_lines
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.runtime.files import file_digest
-from adaptkit.engines.sphinx.streams import StreamLayout, read_layout, read_parameters, whole_number
 
 FILES = (
     *("mdef", "means", "variances", "transition_matrices", "mixture_weights", "sendump"),

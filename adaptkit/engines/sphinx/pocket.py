@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
-import weakref
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from adaptkit.engines.base import scratch_folder
 from adaptkit.errors import InputError, file_error, unknown_name
 
 # A state alignment fails after the lattice pass has moved the word boundaries, or when narrow beams lose
@@ -34,13 +32,6 @@ def pocketsphinx() -> ModuleType:
 def bundled(name: str) -> Path:
     """A file of the US English model that comes with the package."""
     return Path(pocketsphinx().get_model_path(f"en-us/{name}"))
-
-
-def scratch_folder(owner: object, parent: Path | None) -> Path:
-    """A temporary folder that lasts as long as ``owner``."""
-    folder = Path(tempfile.mkdtemp(prefix="adaptkit-", dir=parent))
-    weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
-    return folder
 
 
 def check_settings(settings: Mapping[str, Any], section: str) -> None:
@@ -107,6 +98,11 @@ def recognise(decoder: Any, cepstra: np.ndarray) -> tuple[str, ...]:
     _search(decoder, cepstra)
     hypothesis = decoder.hyp()
     return tuple(hypothesis.hypstr.split()) if hypothesis else ()
+
+
+def word_posteriors(decoder: Any) -> list[tuple[str, float]]:
+    """The last utterance's words and fillers. Without the lattice pass, each has a posterior of 1."""
+    return [(segment.word, min(segment.prob, 1.0)) for segment in decoder.seg() or ()]
 
 
 def force_align(

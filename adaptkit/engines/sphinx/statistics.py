@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from adaptkit.engines.sphinx.model import SphinxModel
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import UtteranceStats
 from adaptkit.runtime.compiled import vector_kernel
-from adaptkit.engines.sphinx.model import SphinxModel
 
 _SMALLEST_POSTERIOR = 1e-3  # relative to the frame's largest
 

@@ -1,0 +1,1 @@
+"""Models in Kaldi's mould: ours, Kaldi's own and the Montreal Forced Aligner's. Private."""

@@ -1,0 +1,212 @@
+"""A Kaldi model folder, or a Montreal Forced Aligner archive, which holds the same files."""
+
+from __future__ import annotations
+
+import shutil
+import zipfile
+import zlib
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from adaptkit.engines.base import ModelFiles, scratch_folder
+from adaptkit.engines.gmm.engine import SPEAKER_TRANSFORM, GmmEngine, Origin
+from adaptkit.engines.gmm.kaldi_features import MARKS, aligner_front_end, kaldi_front_end, write_mfcc_conf
+from adaptkit.engines.gmm.lexicon import lexicon_for
+from adaptkit.engines.gmm.own_graph import OwnGraph
+from adaptkit.engines.gmm.search_options import read_search, write_search
+from adaptkit.errors import file_error
+from adaptkit.features.front_end import FrontEnd
+from adaptkit.formats.kaldi_model import read_model, write_model
+from adaptkit.formats.kaldi_stream import read_matrix
+from adaptkit.formats.openfst import read_fst
+from adaptkit.formats.openfst_text import read_symbols, read_text_fst
+from adaptkit.formats.text import read_text
+from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.hmm.kaldi import import_gaussians, import_model
+from adaptkit.hmm.recogniser import Recogniser
+from adaptkit.lang.lexicon import (
+    Lexicon,
+    lexicon_text,
+)
+from adaptkit.runtime.files import write_text
+from adaptkit.search.graph import SearchGraph, compile_graph
+
+_COPIED = (
+    *("tree", "final.alimdl", "final.mat", "final.occs", "topo"),
+    *("cmvn_opts", "splice_opts", "delta_opts", "phones/silence.csl", "phones/optional_silence.int"),
+)
+_GRAPH_NAMES = ("HCLG.fst", "HCLG.txt")
+_FST_MAGIC = bytes.fromhex("d6fdb27e")
+_LARGEST_COPIED_GRAPH = 64 << 20  # bytes; each speaker's folder links to a larger one
+
+
+def _first_file(*places: Path) -> Path | None:
+    return next((place for place in places if place.is_file()), None)
+
+
+def _find_graph(folder: Path, given: Path | None) -> Path | None:
+    if given is not None:
+        if found := _first_file(given, *(given / name for name in _GRAPH_NAMES)):
+            return found
+        raise file_error(given, "is not a graph, nor a folder that holds HCLG.fst")
+    usual = _first_file(*(place / name for place in (folder / "graph", folder) for name in _GRAPH_NAMES))
+    others = sorted(folder.glob("graph*/HCLG.fst"))
+    return usual or (others[0] if len(others) == 1 else None)
+
+
+def _phone_numbers(path: Path | None) -> list[int] | None:
+    if path is None:
+        return None
+    fields = read_text(path).replace(":", " ").split()
+    if not fields or not all(field.isdecimal() for field in fields):
+        raise file_error(path, "expected the numbers of phones")
+    return [int(field) for field in fields]
+
+
+def _check_dimensions(folder: Path, front_end: FrontEnd, dim: int) -> None:
+    projection, context = front_end.projection, front_end.context
+    if projection is None or context is None:
+        if dim % (front_end.options.deltas + 1):
+            cause = f"its dimension, {dim}, is not that of cepstra with deltas, and it has no final.mat"
+            raise file_error(folder / "final.mdl", cause)
+        return
+    path = _first_file(folder / "final.mat") or folder / "lda.mat"
+    if len(projection) != dim:
+        raise file_error(path, f"it gives features of dimension {len(projection)}, but the model's is {dim}")
+    if projection.shape[1] % (sum(context) + 1) > 1:
+        cause = (
+            f"its {projection.shape[1]} columns do not fit the dimension of {sum(context) + 1} spliced frames"
+        )
+        raise file_error(path, cause)
+
+
+class KaldiFolder(Origin):
+    def __init__(self, path: Path, files: ModelFiles) -> None:
+        self.path = path
+        self.folder = folder = self._unpacked(path) if path.is_file() else path
+        self._graph_path = _find_graph(folder, files.graph)
+        near = [folder, *([self._graph_path.parent] if self._graph_path else [])]
+
+        def find(*names: str) -> Path | None:
+            return _first_file(*(place / name for place in near for name in names))
+
+        if (table := find("phones.txt")) is None:
+            read_model(folder / "final.mdl")  # a neural model is the greater obstacle
+            raise file_error(path, "it has no phones.txt to name its phones: copy the lang folder's into it")
+        self._phone_table = table
+        nonspeech = _phone_numbers(find("phones/silence.csl"))
+        silence, *_ = _phone_numbers(find("phones/optional_silence.int")) or [None]
+        names = read_symbols(table, files.encoding)
+        self._imported = import_model(folder / "final.mdl", folder / "tree", names, nonspeech, silence)
+        model = self._imported.model
+
+        if (folder / "meta.json").exists():
+            front_end = aligner_front_end(folder / "meta.json")
+        else:
+            front_end, self.unit_variance = kaldi_front_end(folder, files.mfcc_conf)
+        _check_dimensions(folder, front_end, model.gaussians.dim)
+        source = files.lexicon or find("lexiconp.txt", "lexicon.txt", "phones/align_lexicon.txt")
+        lexicon = Lexicon({}) if source is None else lexicon_for(model.phones, source, files.encoding)
+        self.recogniser = Recogniser(front_end, model, lexicon, self._unnormalised())
+        self.search = read_search(folder, files.decode)
+        self._encoding, self._own_graph = files.encoding, None
+        if files.lm is not None:
+            self.check_lexicon()
+            self._own_graph = OwnGraph.from_arpa(self.recogniser, files.lm, files.encoding)
+
+    def _unpacked(self, archive: Path) -> Path:
+        folder = scratch_folder(self)
+        try:
+            with zipfile.ZipFile(archive) as packed:
+                for member in packed.infolist():
+                    name = PurePosixPath(member.filename).name
+                    if not member.is_dir() and name and not name.startswith("."):
+                        (folder / name).write_bytes(packed.read(member))
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
+            raise file_error(archive, f"the archive is truncated or damaged ({error})") from None
+        if not (folder / "final.mdl").exists():
+            raise file_error(archive, "the archive holds no final.mdl, so it is not an acoustic model")
+        return folder
+
+    def _unnormalised(self) -> Gaussians | None:
+        if not (path := self.folder / "final.alimdl").exists():
+            return None
+        model, mixtures = self._imported.model, read_model(path).mixtures
+        gaussians = import_gaussians(mixtures, model.hmm_states, model.phones)
+        if gaussians.dim != model.gaussians.dim or not np.array_equal(gaussians.state, model.gaussians.state):
+            raise file_error(path, "its Gaussians are not those of final.mdl")
+        return gaussians
+
+    def engine(self) -> GmmEngine:
+        """The model as it stands: with the speaker's transform, if the folder is an enrolled speaker's."""
+        if not (path := self.folder / SPEAKER_TRANSFORM).exists():
+            return GmmEngine(self, self.recogniser.unadapted.gaussians)
+        gaussians, transform = self.recogniser.model.gaussians, read_matrix(path)
+        if transform.shape != (gaussians.dim, gaussians.dim + 1):
+            raise file_error(path, f"it is not a transform of features of dimension {gaussians.dim}")
+        return GmmEngine(self, gaussians, transform)
+
+    def check_lexicon(self) -> None:
+        if not self.recogniser.lexicon.entries:
+            raise file_error(self.path, "it holds no lexicon.txt: name one with lexicon=")
+
+    @cached_property
+    def _graph(self) -> SearchGraph:
+        if (path := self._graph_path) is None:
+            raise file_error(
+                self.path, "decoding needs one graph/HCLG.fst in it: name one with graph=, or give lm="
+            )
+        words, pdf = (
+            read_symbols(path.with_name("words.txt"), self._encoding),
+            self._imported.transition_ids.pdf,
+        )
+        with path.open("rb") as stream:
+            start = stream.read(len(_FST_MAGIC))
+        fst = read_fst(path) if _FST_MAGIC.startswith(start) else read_text_fst(path, words)
+        if not 0 <= fst.ilabel.min(initial=0) <= fst.ilabel.max(initial=0) < len(pdf):
+            raise file_error(path, f"it is another model's graph: this one has {len(pdf) - 1} transition ids")
+        if lacking := set(np.unique(fst.olabel).tolist()) - {0, *words}:
+            raise file_error(path, f"its word {min(lacking)} is not in words.txt")
+        return compile_graph(fst, pdf, tuple(words.get(number, "") for number in range(max(words) + 1)))
+
+    def graph(self) -> SearchGraph:
+        return self._graph if self._own_graph is None else self._own_graph.searchable
+
+    def _kept_files(self) -> Mapping[str, Path]:
+        kept = {name: self.folder / name for name in (*_COPIED, *MARKS)} | {"phones.txt": self._phone_table}
+        if (self.folder / "meta.json").exists():
+            kept |= {path.name: path for path in self.folder.iterdir()}
+        if (graph := self._graph_path) is not None and self._own_graph is None:
+            beside = [graph, graph.with_name("words.txt"), graph.with_name("phones.txt")]
+            kept |= {f"graph/{path.name}": path for path in beside}
+            kept["graph/HCLG.txt" if graph.suffix == ".txt" else "graph/HCLG.fst"] = kept.pop(
+                f"graph/{graph.name}"
+            )
+            kept |= {f"graph/phones/{path.name}": path for path in graph.parent.glob("phones/*")}
+        return {name: path for name, path in kept.items() if path.is_file()}
+
+    def write(self, folder: Path, gaussians: Gaussians) -> None:
+        for name, source in self._kept_files().items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            if source == self._graph_path and source.stat().st_size > _LARGEST_COPIED_GRAPH:
+                (folder / name).symlink_to(source.resolve())
+            else:
+                shutil.copyfile(source, folder / name)
+        write_model(folder / "final.mdl", self._imported.with_gaussians(gaussians))
+        if (folder / "meta.json").exists():
+            members = sorted(p for p in folder.iterdir() if p.is_file() and p.name != "model.zip")
+            with zipfile.ZipFile(folder / "model.zip", "w", zipfile.ZIP_DEFLATED) as packed:
+                for member in members:
+                    packed.write(member, f"model/{member.name}")
+        else:
+            write_mfcc_conf(folder / "conf" / "mfcc.conf", self.recogniser.front_end.options.mfcc)
+        if self._own_graph is not None:
+            self._own_graph.write(
+                folder / "graph", self._imported.transition_ids, self.search.insertion_penalty
+            )
+        write_search(folder, self.search)
+        if self.recogniser.lexicon.entries:
+            write_text(folder / "lexicon.txt", lexicon_text(self.recogniser.lexicon))

@@ -1,0 +1,91 @@
+"""A decoding graph that is built here, for our decoder and as an ``HCLG.fst`` for Kaldi's."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from adaptkit.engines.base import scratch_folder
+from adaptkit.errors import file_error
+from adaptkit.formats.arpa import read_arpa
+from adaptkit.formats.openfst import Fst, write_fst
+from adaptkit.formats.openfst_text import write_symbols
+from adaptkit.hmm.alignment import SELF_LOOP_SCALE, segment_states
+from adaptkit.hmm.decoding_graph import build_graph
+from adaptkit.hmm.kaldi import TransitionIds
+from adaptkit.hmm.model import AcousticModel
+from adaptkit.hmm.recogniser import Recogniser
+from adaptkit.hmm.transcript import SILENCE_COST, spell_word
+from adaptkit.lang.grammar import Grammar, ngram_grammar
+from adaptkit.lang.vocabulary import respellings
+from adaptkit.search.graph import SearchGraph, compile_graph
+from adaptkit.search.transducers import compose_graph, lexicon_transducer
+
+
+def _hmm_transducer(
+    model: AcousticModel, id_of: np.ndarray, costs: np.ndarray, triphones: np.ndarray
+) -> tuple[Fst, np.ndarray]:
+    """Kaldi's H without self-loops: an input label is the id of the transition out of a state."""
+    sequences, hmm_of = np.unique(segment_states(model, triphones), axis=0, return_inverse=True)
+    width, size = sequences.shape[1], model.phones.num_states[model.hmm_states[sequences[:, 0], 0]]
+    places = np.arange(width + 1)
+    exists = (id_of[sequences] > 0) & (places[:-1] < size[:, None])[:, :, None]
+    hmm, place, following = np.nonzero(exists & (places[:-1, None] != places))
+    state, first = sequences[hmm, place], 1 + width * hmm
+    target = np.where(following == size[hmm], 0, first + following)
+    inside = np.column_stack(
+        [first + place, target, id_of[state, following], 0 * hmm, costs[state, following]]
+    )
+    entering = inside[place == 0]
+    entering[:, 0], entering[:, 3] = 0, hmm[place == 0] + 1
+    final = np.append(0, np.full(width * len(sequences), np.inf))
+    return Fst.from_arcs(0, final, np.vstack([entering, inside])), hmm_of.ravel() + 1
+
+
+class OwnGraph:
+    def __init__(self, recogniser: Recogniser, grammar: Grammar, built: SearchGraph | None = None) -> None:
+        self._recogniser, self._grammar, self._built = recogniser, grammar, built
+        self._exported: Fst | None = None
+
+    @staticmethod
+    def from_arpa(recogniser: Recogniser, path: Path, encoding: str | None) -> OwnGraph:
+        known, model = recogniser.lexicon.entries, read_arpa(path, encoding)
+        model = model.renamed(respellings(model.words, known)).restricted_to(known)
+        if not set(model.words) & known.keys():
+            raise file_error(path, "the language model has none of the lexicon's words")
+        return OwnGraph(recogniser, ngram_grammar(model))
+
+    @functools.cached_property
+    def searchable(self) -> SearchGraph:
+        model, lexicon = self._recogniser.model, self._recogniser.lexicon
+        return self._built or build_graph(model, lexicon, self._grammar, scratch_folder(self))
+
+    def _with_transition_ids(self, ids: TransitionIds) -> Fst:
+        """As ``utils/mkgraph.sh`` orders them: a state's self-loops follow the transition out of it."""
+        model, number = self._recogniser.model, np.arange(len(ids.pdf))
+        costs, id_of = model.transition_costs(SELF_LOOP_SCALE), np.zeros(model.transitions.shape, np.int32)
+        id_of[ids.hmm_state[1:], ids.destination[1:]] = number[1:]
+        hmms = functools.partial(_hmm_transducer, model, id_of, costs)
+        grammar, lexicon, phones = self._grammar, self._recogniser.lexicon, model.phones
+        labelled = enumerate(grammar.words[1:], 1)
+        entries = [
+            (label, *spelling) for label, word in labelled for spelling in spell_word(word, lexicon, phones)
+        ]
+        spellings = lexicon_transducer(
+            entries, phones.silence, SILENCE_COST, len(phones.names), grammar.backoff
+        )
+        fst = compose_graph(spellings, grammar.fst, len(phones.names), hmms, scratch_folder(self))
+        staying = ids.hmm_state, model.hmm_states[ids.hmm_state, 1]
+        # Laying the graph out with each id as a tied state of its own adds the loops under that id.
+        looped = compile_graph(fst, number - 1, self._grammar.words, costs[staying]).to_fst()
+        is_loop = (looped.source == looped.target) & (looped.ilabel > 0) & (looped.olabel == 0)
+        return replace(looped, ilabel=np.where(is_loop, id_of[staying][looped.ilabel], looped.ilabel))
+
+    def write(self, folder: Path, ids: TransitionIds, insertion_penalty: float) -> None:
+        """Kaldi's decoders have no insertion penalty, so it goes into the graph."""
+        fst = self._exported = self._exported or self._with_transition_ids(ids)
+        write_fst(replace(fst, weight=fst.weight + insertion_penalty * (fst.olabel > 0)), folder / "HCLG.fst")
+        write_symbols(folder / "words.txt", self._grammar.words)

@@ -1,0 +1,43 @@
+"""The search settings of a Kaldi folder, kept as options of ``gmm-decode-faster``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from adaptkit.engines.gmm.kaldi_features import read_flags
+from adaptkit.errors import InputError, file_error
+from adaptkit.runtime.files import write_text
+from adaptkit.runtime.options import parse_options
+from adaptkit.search.decoder import SearchOptions
+
+_NAME = "conf/decode.conf"
+
+
+def changed_search(options: SearchOptions, changes: Mapping[str, Any]) -> SearchOptions:
+    changed = parse_options(SearchOptions, {**asdict(options), **changes}, "decode")
+    for name in ("lm_weight", "beam", "max_active"):
+        if not 0 < getattr(changed, name) < 1 << 31:
+            raise InputError(f"decode.{name}={getattr(changed, name)}: it should be greater than 0")
+    return changed
+
+
+def read_search(folder: Path, changes: Mapping[str, Any]) -> SearchOptions:
+    """Without the file, the settings are those of Kaldi's ``steps/decode.sh``."""
+    flags = read_flags(folder / _NAME)
+    try:
+        stored = SearchOptions(
+            lm_weight=round(1 / float(flags.get("acoustic-scale", 1 / 12)), 4),
+            beam=float(flags.get("beam", 13)),
+            max_active=int(flags.get("max-active", 7000)),
+        )
+    except (ValueError, ZeroDivisionError):
+        raise file_error(folder / _NAME, "a scale, beam or limit is not a positive number") from None
+    return changed_search(stored, changes)
+
+
+def write_search(folder: Path, options: SearchOptions) -> None:
+    flags = {"acoustic-scale": 1 / options.lm_weight, "beam": options.beam, "max-active": options.max_active}
+    write_text(folder / _NAME, "".join(f"--{name}={value:.9g}\n" for name, value in flags.items()))

@@ -1,0 +1,81 @@
+"""What PocketSphinx searches with: a dictionary, a language model and its settings."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from adaptkit.engines.sphinx.model import SphinxModel
+from adaptkit.engines.sphinx.pocket import pocketsphinx
+from adaptkit.errors import file_error
+from adaptkit.lang.lexicon import Lexicon, without_stress
+
+GRAMMAR_SUFFIXES = (".gram", ".jsgf")
+DICTIONARIES = ("*.dict", "*.dic")
+LANGUAGE_MODELS = ("*.lm.bin", "*.lm", "*.lm.gz", "*.lm.dmp", "*.lm.DMP", "*.arpa", "*.gram", "*.jsgf")
+
+
+@dataclass(frozen=True)
+class Language:
+    dictionary: Path | None = None  # in PocketSphinx's own format
+    lm: Path | None = None  # an n-gram, in ARPA or binary form, or a JSGF grammar
+    settings: Mapping[str, Any] = field(default_factory=dict)  # of the decoder, by PocketSphinx's names
+
+    def write(self, folder: Path) -> None:
+        """Put the dictionary and a link to the language model where ``find_beside`` will look."""
+        if self.dictionary is not None:
+            shutil.copyfile(self.dictionary, folder / "lexicon.dict")
+        if self.lm is not None:
+            known = any(self.lm.match(pattern) for pattern in LANGUAGE_MODELS)
+            (folder / (self.lm.name if known else f"{self.lm.name}.lm")).symlink_to(self.lm.resolve())
+
+
+def find_beside(folder: Path, patterns: Sequence[str]) -> Path | None:
+    """The one such file in a model's folder or else the folder above, as Sphinx models are distributed."""
+    for place in (folder, folder.parent):
+        found = [
+            p for pattern in patterns for p in place.glob(pattern) if p.is_file() and "-phone" not in p.name
+        ]
+        if found:
+            return found[0] if len(found) == 1 else None
+    return None
+
+
+def _letter_case(words: Sequence[str], lm: Path | None) -> Callable[[str], str]:
+    """The spelling under which the language model knows most words. PocketSphinx drops the rest silently."""
+    if lm is None or lm.suffix in GRAMMAR_SUFFIXES:
+        return str
+    pocketsphinx().set_loglevel("FATAL")
+    try:
+        model = pocketsphinx().NGramModel.readfile(str(lm))
+    except ValueError:
+        raise file_error(lm, "PocketSphinx cannot read it as a language model") from None
+    unknown = model.prob([" "])
+    cases: list[Callable[[str], str]] = [str, str.lower, str.upper]
+    known = [sum(model.prob([case(word)]) != unknown for word in words) for case in cases]
+    if not max(known):
+        raise file_error(lm, "the language model has none of the lexicon's words")
+    return cases[known.index(max(known))]
+
+
+def dictionary_text(lexicon: Lexicon, source: str | Path, model: SphinxModel, lm: Path | None) -> str:
+    """A dictionary in the language model's letter case, without fillers or unmodelled stress marks."""
+    phones = set(model.mdef.phones)
+    if not phones.issuperset(lexicon.phones):
+        lexicon = without_stress(lexicon)
+    words = [word for word in lexicon.entries if word not in lexicon.fillers]
+    case = _letter_case(words, lm)
+    spellings: dict[str, dict[tuple[str, ...], None]] = {}
+    for word in words:
+        for variant in lexicon.entries[word]:
+            if lacking := [phone for phone in variant.phones if phone not in phones]:
+                raise file_error(source, f"'{word}' has the phone {lacking[0]}, which the model lacks")
+            spellings.setdefault(case(word), {})[variant.phones] = None
+    return "".join(
+        f"{word}{f'({number})' if number > 1 else ''} {' '.join(spelling)}\n"
+        for word, variants in spellings.items()
+        for number, spelling in enumerate(variants, 1)
+    )

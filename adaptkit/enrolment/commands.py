@@ -1,0 +1,131 @@
+"""The commands enroll, transcribe, align-audio, fit-prior and export."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from adaptkit.enrolment.enrol import enrolments, safe_names
+from adaptkit.enrolment.model import Model, as_path, load_model
+from adaptkit.enrolment.priors import DEFAULT_METHOD, fit_prior
+from adaptkit.errors import InputError, file_error, unknown_name
+from adaptkit.formats.ctm import ctm_lines
+from adaptkit.formats.textgrid import textgrid
+from adaptkit.runtime.files import write_text
+from adaptkit.runtime.jobs import use_one_thread
+
+log = logging.getLogger(__name__)
+
+_MODEL_KEYS = ("lexicon", "lm", "graph", "mfcc_conf", "encoding", "allow_pipes")
+_MODES = ("supervised", "unsupervised")
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False, "null": None}.get(text.lower(), text)
+
+
+@dataclass(frozen=True)
+class _Arguments:
+    plain: dict[str, str]
+    decode: dict[str, Any]
+    method_options: dict[str, dict[str, Any]]  # by the method's name
+
+    @staticmethod
+    def parse(arguments: Sequence[str], required: Sequence[str], optional: Sequence[str] = ()) -> _Arguments:
+        parsed, known = _Arguments({}, {}, {}), ["model", *required, *optional, *_MODEL_KEYS]
+        for argument in arguments:
+            key, _, value = argument.partition("=")
+            if not value:
+                raise InputError(f"'{argument}' is not of the form key=value")
+            match key.split("."):
+                case ["decode", name]:
+                    parsed.decode[name] = _value(value)
+                case ["method", method, name] if "method" in known:
+                    parsed.method_options.setdefault(method, {})[name] = _value(value)
+                case ["method", name] if "method" in known:
+                    raise InputError(f"{key} lacks the method's name, as in method.mllr.{name}")
+                case [name] if name in known:
+                    parsed.plain[name] = value
+                case _:
+                    raise unknown_name("option", key, known)
+        if missing := [name for name in ("model", *required) if name not in parsed.plain]:
+            raise InputError(
+                f"{missing[0]}= must be set; this command needs {'=, '.join(['model', *required])}="
+            )
+        return parsed
+
+    def model(self) -> Model:
+        use_one_thread()
+        named: dict[str, Any] = {key: self.plain[key] for key in _MODEL_KEYS if key in self.plain}
+        named["allow_pipes"] = _value(named.get("allow_pipes", "false"))
+        if not isinstance(named["allow_pipes"], bool):
+            raise InputError(f"allow_pipes={named['allow_pipes']}: it should be true or false")
+        return load_model(self.plain["model"], decode=self.decode, **named)
+
+    def method(self) -> tuple[str | None, dict[str, Any]]:
+        name = self.plain.get("method") or (DEFAULT_METHOD if self.method_options else None)
+        if stray := self.method_options.keys() - {name}:
+            raise InputError(f"options of method.{min(stray)} need method={min(stray)}")
+        return name, self.method_options.get(name or "", {})
+
+
+def enroll(arguments: Sequence[str]) -> None:
+    given = _Arguments.parse(arguments, ("data", "out"), ("method", "prior", "test", "mode"))
+    plain, (method, options) = given.plain, given.method()
+    if (mode := plain.get("mode", _MODES[0])) not in _MODES:
+        raise unknown_name("mode", mode, _MODES)
+    inputs = (plain["data"], plain["out"], method, options, plain.get("prior"), plain.get("test"))
+    speakers, words, before, after = 0, 0, 0.0, 0.0
+    for result in enrolments(given.model(), *inputs, transcripts=mode == "supervised"):
+        print(result, flush=True)
+        if result.wer_before is not None and result.wer_after is not None:
+            speakers, words = speakers + 1, words + result.test_words
+            before += result.wer_before * result.test_words
+            after += result.wer_after * result.test_words
+    if speakers > 1:
+        print(f"WER on all {words} test words: {before / words:.1f}% before, {after / words:.1f}% after")
+
+
+def transcribe(arguments: Sequence[str]) -> None:
+    given = _Arguments.parse(arguments, ("data",))
+    for utterance, words in given.model().transcribe(given.plain["data"]).items():
+        print(f"{utterance} {words}".rstrip())
+
+
+def align_audio(arguments: Sequence[str]) -> None:
+    given = _Arguments.parse(arguments, ("data", "out"))
+    if (out := as_path(given.plain["out"])).is_file():
+        raise file_error(out, "it is a file, not a folder")
+    alignments = given.model().align(given.plain["data"])
+    if not alignments:
+        raise file_error(given.plain["data"], "no utterance could be aligned")
+    for utterance, name in safe_names(list(alignments), "utterance").items():
+        found = alignments[utterance]
+        write_text(
+            out / f"{name}.TextGrid", textgrid({"words": found.words, "phones": found.phones}, found.duration)
+        )
+    for tier in ("words", "phones"):
+        lines = (ctm_lines(utterance, getattr(found, tier)) for utterance, found in alignments.items())
+        write_text(out / f"{tier}.ctm", "".join(lines))
+    log.info(
+        "aligned %d utterances: words.ctm, phones.ctm and a TextGrid each are in %s", len(alignments), out
+    )
+
+
+def fit(arguments: Sequence[str]) -> None:
+    given = _Arguments.parse(arguments, ("data", "out"), ("method",))
+    method, options = given.method()
+    data, out = given.plain["data"], given.plain["out"]
+    fit_prior(given.model(), data, out, method=method or DEFAULT_METHOD, options=options)
+
+
+def export(arguments: Sequence[str]) -> None:
+    given = _Arguments.parse(arguments, ("out",))
+    given.model().save(given.plain["out"])
+    log.info("wrote %s", as_path(given.plain["out"]))

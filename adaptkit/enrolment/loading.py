@@ -1,0 +1,108 @@
+"""Telling what kind of model a path holds, and opening it."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+
+from adaptkit.engines.base import Engine, ModelFiles, scratch_folder
+from adaptkit.errors import InputError, file_error
+
+BUNDLED = "pocketsphinx"
+
+_NEURAL_FILES = ("*.onnx", "*.pt", "*.pth", "*.ckpt", "*.safetensors", "*.nemo", "*.tflite", "*.gguf")
+_NEURAL_FILES += ("pytorch_model.bin", "final.raw", "final.nnet", "am/final.mdl")  # the last is Vosk's
+
+
+def _refuse(files: ModelFiles, kind: str, *names: str) -> None:
+    for name in names:
+        if getattr(files, name) is not None:
+            raise InputError(f"{name}= does not apply to {kind}")
+
+
+def _sphinx(folder: Path, files: ModelFiles) -> Engine:
+    from adaptkit.engines.sphinx import language, pocket
+    from adaptkit.engines.sphinx.engine import SphinxEngine
+    from adaptkit.engines.sphinx.model import read_sphinx_model
+    from adaptkit.lang.lexicon import read_lexicon
+
+    _refuse(files, "a Sphinx model", "graph", "mfcc_conf")
+    pocket.check_settings(files.decode, "decode")
+    model = read_sphinx_model(folder)
+    lm = files.lm or language.find_beside(folder, language.LANGUAGE_MODELS)
+    if files.lexicon is None:
+        dictionary = language.find_beside(folder, language.DICTIONARIES)
+    else:
+        dictionary, lexicon = (
+            scratch_folder(model) / "lexicon.dict",
+            read_lexicon(files.lexicon, files.encoding),
+        )
+        dictionary.write_text(language.dictionary_text(lexicon, files.lexicon, model, lm), encoding="utf-8")
+    return SphinxEngine(model, language.Language(dictionary, lm, files.decode))
+
+
+def _trained(folder: Path, files: ModelFiles) -> Engine:
+    from adaptkit.engines.gmm.lexicon import lexicon_for
+    from adaptkit.engines.gmm.own_graph import OwnGraph
+    from adaptkit.engines.gmm.own_model import OwnModel
+    from adaptkit.engines.gmm.search_options import changed_search
+    from adaptkit.stages.models import read_trained_system
+
+    _refuse(files, "a model that a recipe trained", "graph", "mfcc_conf")
+    system, graph = read_trained_system(folder), None
+    recogniser = system.recogniser
+    if files.lexicon is not None:  # it adds to the model's own, which the graph needs
+        given = lexicon_for(recogniser.model.phones, files.lexicon, files.encoding)
+        lexicon = dataclasses.replace(given, entries={**recogniser.lexicon.entries, **given.entries})
+        recogniser = dataclasses.replace(recogniser, lexicon=lexicon)
+    if files.lm is not None:
+        graph = OwnGraph.from_arpa(recogniser, files.lm, files.encoding)
+    elif system.grammar is not None and not system.phone_loop:
+        graph = OwnGraph(recogniser, system.grammar, None if files.lexicon else system.graph)
+    return OwnModel(folder, recogniser, graph, changed_search(system.search, files.decode)).engine()
+
+
+def _system_folder(path: Path) -> Path | None:
+    """The model of an experiment folder: its only system, or ``main``."""
+    if (path / "model.npz").is_file():
+        return path
+    systems = {found.parent.name: found.parent for found in sorted(path.glob("models/*/model.npz"))}
+    if len(systems) > 1 and "main" not in systems:
+        raise file_error(path, f"it holds several models; name one: {', '.join(map(str, systems.values()))}")
+    return systems.get("main") or next(iter(systems.values()), None)
+
+
+def locate(model: str | Path) -> Path:
+    if model == BUNDLED:
+        from adaptkit.engines.sphinx.pocket import bundled
+
+        return bundled("en-us")
+    path = Path(model).expanduser().absolute()
+    if not path.exists():
+        raise file_error(path, f"no such model; give a model's folder, or the word {BUNDLED}")
+    return path.parent if path.name in ("final.mdl", "mdef", "model.npz") else path
+
+
+def open_engine(path: Path, files: ModelFiles) -> Engine:
+    for name in ("lexicon", "lm"):
+        if (given := getattr(files, name)) is not None and not given.is_file():
+            raise file_error(given, f"no such file ({name}=)")
+    if files.lm is not None and files.graph is not None:
+        raise InputError("give lm= or graph=, not both")
+    if (path / "final.mdl").exists() or (path.is_file() and path.suffix in (".zip", ".am")):
+        from adaptkit.engines.gmm.kaldi_folder import KaldiFolder
+
+        return KaldiFolder(path, files).engine()
+    if (path / "mdef").exists() or (path / "means").exists():
+        return _sphinx(path, files)
+    if system := _system_folder(path):
+        return _trained(system, files)
+    if any(path.match(pattern) or any(path.glob(pattern)) for pattern in _NEURAL_FILES):
+        raise file_error(
+            path, "it is a neural model; only GMM-HMMs (Kaldi's, Sphinx's or ours) can be adapted"
+        )
+    raise file_error(
+        path,
+        "it holds no model: a Kaldi folder has final.mdl, a Sphinx folder has mdef, "
+        "and an experiment folder has models/ once a GMM recipe has run stage 2",
+    )

@@ -1,0 +1,127 @@
+"""The public Model: transcribing, aligning and saving."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from adaptkit._version import __version__
+from adaptkit.engines.base import Engine, ModelFiles
+from adaptkit.enrolment.loading import locate, open_engine
+from adaptkit.enrolment.recordings import Recordings, open_recordings
+from adaptkit.errors import file_error
+from adaptkit.formats.ctm import Interval
+from adaptkit.runtime.files import atomic_path, remove, write_text
+from adaptkit.runtime.progress import progress_bar
+
+log = logging.getLogger(__name__)
+
+PathLike = str | os.PathLike[str]
+RECORD = "adaptkit.json"
+"""Says how a model folder was made. A folder without it is never replaced."""
+
+
+def as_path(path: PathLike) -> Path:
+    return Path(path).expanduser().absolute()
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """The words and phones of one utterance, without silence. Times are seconds from its start."""
+
+    words: tuple[Interval, ...]
+    phones: tuple[Interval, ...]
+    duration: float
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A recogniser, from ``load_model`` or ``enroll``. ``data`` is a set of recordings or one audio file."""
+
+    _engine: Engine = field(repr=False)
+    _source: Path
+    _encoding: str | None = field(default=None, repr=False)
+    _allow_pipes: bool = field(default=False, repr=False)
+    _record: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def _recordings(self, data: PathLike, *, transcripts: bool = False) -> Recordings:
+        path = as_path(data)
+        return open_recordings(path, self._engine, self._encoding, self._allow_pipes, transcripts=transcripts)
+
+    def transcribe(self, data: PathLike) -> dict[str, str]:
+        """The words of each utterance, by its id."""
+        recordings, heard = self._recordings(data), {}
+        self._engine.prepare(align=False, decode=True)
+        with progress_bar("transcribing", len(recordings.utterances)) as advance:
+            for speaker, utterances in recordings.by_speaker.items():
+                for utterance, frames in zip(utterances, recordings.frames(speaker), strict=True):
+                    heard[utterance.id] = " ".join(self._engine.decode(frames))
+                    advance()
+        return heard
+
+    def align(self, data: PathLike) -> dict[str, Alignment]:
+        """Times for each transcript, or for the recognised words. A failure is logged and left out."""
+        recordings, found, rate = self._recordings(data), {}, self._engine.input.frame_rate
+        recordings.prepare_alignment()
+        with progress_bar("aligning", len(recordings.utterances)) as advance:
+            for speaker in recordings.by_speaker:
+                for utterance, aligned in recordings.aligned(speaker):
+                    if isinstance(aligned, str):
+                        log.warning("skipped %s: %s", utterance.id, aligned)
+                    else:
+                        found[utterance.id] = Alignment(
+                            aligned.words, aligned.phones, len(aligned.states) / rate
+                        )
+                    advance()
+        return found
+
+    def _check_target(self, folder: Path) -> None:
+        if self._source.resolve().is_relative_to(folder.resolve()):
+            raise file_error(folder, "it holds the model itself, which is never changed: write elsewhere")
+        ours = folder.is_dir() and ((folder / RECORD).is_file() or not any(folder.iterdir()))
+        if folder.exists() and not ours:
+            raise file_error(folder, "it exists and adaptkit did not write it, so it is left alone")
+        if not (parent := next(place for place in folder.parents if place.exists())).is_dir():
+            raise file_error(parent, "it is a file, not a folder")
+
+    def save(self, folder: PathLike) -> None:
+        """Write a Sphinx folder for a Sphinx model, and a Kaldi folder for any other."""
+        target = as_path(folder)
+        self._check_target(target)
+        record = {"format": 1, "written_by": __version__, "model": str(self._source), **self._record}
+        with atomic_path(target) as partial:
+            partial.mkdir()
+            self._engine.write(partial, self._record.get("speaker", "speaker"))
+            write_text(partial / RECORD, json.dumps(record, indent=2, ensure_ascii=False, default=str) + "\n")
+            remove(target)
+
+
+def load_model(
+    model: PathLike,
+    *,
+    lexicon: PathLike | None = None,
+    lm: PathLike | None = None,
+    graph: PathLike | None = None,
+    mfcc_conf: PathLike | None = None,
+    decode: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+    allow_pipes: bool = False,
+) -> Model:
+    """Open an experiment folder, a Kaldi or Sphinx model folder, an MFA archive, or ``"pocketsphinx"``.
+
+    The keywords are the options of the same names in docs/enrolment.md. Raises InputError for a bad model.
+    """
+    source = locate(model if isinstance(model, str) else Path(model))
+    named = {"lexicon": lexicon, "lm": lm, "graph": graph, "mfcc_conf": mfcc_conf}
+    paths = {name: as_path(path) for name, path in named.items() if path is not None}
+    files = ModelFiles(**paths, decode=dict(decode or {}), encoding=encoding)
+    return Model(open_engine(source, files), source, encoding, allow_pipes)
+
+
+def as_model(model: Model | PathLike) -> Model:
+    return model if isinstance(model, Model) else load_model(model)
