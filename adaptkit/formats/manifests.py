@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -84,9 +85,14 @@ def _audio(item: _Item, channels: list[int], allow_pipes: bool) -> Audio:
         return audio if whole else replace(audio, channel=source["channels"].index(channels[0]))
 
 
+def _text(value: Any) -> str:
+    """JSON's escapes hide the normal form from the reader of the file."""
+    return unicodedata.normalize("NFC", str(value))
+
+
 def _entry(item: _Item, recording: _Item, offset: float, allow_pipes: bool, complete: bool) -> Entry:
     with _reading(item, "supervision") as supervision:
-        start, duration = offset + supervision["start"], float(supervision["duration"])
+        start, duration = offset + float(supervision["start"]), float(supervision["duration"])
         if not (0 <= start < math.inf and 0 < duration < math.inf):
             raise ValueError(f"it starts at {start} s and lasts {duration} s")
         channel = supervision.get("channel", 0)
@@ -97,8 +103,8 @@ def _entry(item: _Item, recording: _Item, offset: float, allow_pipes: bool, comp
         # A duration is often rounded, so one that is the recording's own stands for the whole file.
         if start or abs(duration - recording[2]["duration"]) > 0.005:
             audio = replace(audio, start=start, duration=duration)
-        speaker, text, gender = (None if value is None else str(value) for value in (speaker, text, gender))
-        return Entry(str(supervision["id"]), speaker, text, audio, gender=gender)
+        speaker, text, gender = (None if value is None else _text(value) for value in (speaker, text, gender))
+        return Entry(_text(supervision["id"]), speaker, text, audio, gender=gender)
 
 
 def _supervisions(path: Path, encoding: str | None) -> Iterator[tuple[_Item, _Item, float]]:

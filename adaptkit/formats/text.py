@@ -92,8 +92,8 @@ def read_blocks(path: str | Path, encoding: str | None = None) -> Iterator[tuple
                 if (bad := block.find("\0")) >= 0:
                     raise file_error(
                         path,
-                        f"is not {codec.upper()} text; name its encoding, as in encoding=latin-1, "
-                        "encoding=gbk or encoding=euc-kr",
+                        f"is not {codec.upper()} text, or holds a NUL byte; name its encoding, as in "
+                        "encoding=latin-1, encoding=gbk or encoding=euc-kr",
                         number + block.count("\n", 0, bad),
                     )
                 last = block.rfind("\n", 0, -1) + 1
@@ -168,7 +168,8 @@ def read_table(
             if not absent:
                 if twice := [name for name in wanted if columns.count(name) > 1]:
                     raise file_error(path, f"the column '{twice[0]}' appears twice", number)
-                yield from _records(path, lines, delimiter, [wanted.get(name, name) for name in columns])
+                columns = [wanted.get(name, name) for name in columns]
+                yield from _records(path, _rows(path, lines, delimiter), columns, required)
                 return
             if len(absent) < len(missing):
                 missing, nearest = absent, number
@@ -176,14 +177,17 @@ def read_table(
 
 
 def _records(
-    path: str | Path, lines: Iterator[tuple[int, str]], delimiter: str, columns: list[str]
+    path: str | Path, rows: Iterator[tuple[int, list[str]]], columns: list[str], required: Sequence[str]
 ) -> Iterator[tuple[int, dict[str, str]]]:
-    for number, row in _rows(path, lines, delimiter):
-        cells = [cell.strip() for cell in row]
-        if any(cells[len(columns) :]):
-            raise file_error(path, f"has {len(cells)} cells, but the header has {len(columns)}", number)
-        if any(cells):
-            yield number, dict(itertools.zip_longest(columns, cells[: len(columns)], fillvalue=""))
+    for number, row in rows:
+        if not any(cells := [cell.strip() for cell in row]):
+            continue
+        if any(cells[len(columns) :]) or any(name in required for name in columns[len(cells) :]):
+            raise file_error(path, f"has {len(cells)} cell(s), but the header has {len(columns)}", number)
+        yield (
+            number,
+            {name: cell for name, cell in itertools.zip_longest(columns, cells, fillvalue="") if name},
+        )
 
 
 def find_path(name: str, folders: Sequence[Path]) -> Path | None:

@@ -113,13 +113,9 @@ def read_lexicon(path: str | Path, encoding: str | None = None) -> Lexicon:
         raise file_error(path, "holds no pronunciations")
     firsts = {fields[0] for _, _, fields in rows if fields}
     weighted = firsts == {"1"} or any(map(_is_decimal, firsts))
-    if all(map(_NUMBER.fullmatch, firsts)) and (
-        counts := [row for row in rows if row[2] and row[2][0].isdigit() and row[2][0] != "1"]
-    ):
-        number, word, fields = counts[0]
-        raise file_error(
-            path, f"'{word}' has the number {fields[0]}, which is no probability or phone", number
-        )
+    if not weighted and firsts and all(map(str.isdigit, firsts)):
+        cause = "every word is followed by a whole number, as in a table of ids or counts, not by its phones"
+        raise file_error(path, cause, rows[0][0])
     pronunciations = []
     for number, word, fields in rows:
         try:

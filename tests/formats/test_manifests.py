@@ -53,6 +53,10 @@ def test_every_form_gives_the_clean_entries(tmp_path, form):
     assert read(tmp_path, save=SAVED_AS[form]) == read(tmp_path)
 
 
+def test_escaped_text_is_normalised_too(tmp_path):
+    assert read(tmp_path, save=lambda text: text.replace("é", "e\\u0301")) == read(tmp_path)
+
+
 def test_a_rounded_duration_stands_for_the_whole_file(tmp_path):
     assert read(tmp_path, supervisions=[{**SUPERVISION, "duration": 0.998}]) == read(tmp_path)
 

@@ -83,7 +83,7 @@ def test_fuzzed_files_are_read_or_refused(tmp_path, form):
         "path;word\na b.wav;yes, sir\n",
         "path\tword\na b.wav\tyes, sir\n",
         'path\tword\na b.wav\t"yes, sir"\n',
-        "sep=;\npath;word\na b.wav;yes, sir",
+        "sep=;\npath;word;\na b.wav;yes, sir;",
         'My words, 2024;\n;\n"Path"; WORD \n\n;\n a b.wav ; yes, sir;;\n',
     ],
 )
@@ -106,7 +106,8 @@ def test_a_lone_quote_in_tsv_swallows_no_row(tmp_path):
         ("title\npath,term\n", "t.csv:2: no header row names the column 'word'"),
         ("", "t.csv: no header row names the column 'path', 'word'"),
         ("path,word,word\n", "t.csv:1: the column 'word' appears twice"),
-        ("path,word\na,yes, sir\n", "t.csv:2: has 3 cells"),
+        ("path,word\na,yes, sir\n", "t.csv:2: has 3 cell"),
+        ("path,word\na,b\nTotal: 1\n", "t.csv:3: has 1 cell"),
         ('path,word\na,b\nc,"d\ne,f\n', "t.csv:3: a quoted cell is not closed"),
     ],
 )

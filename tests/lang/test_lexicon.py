@@ -67,7 +67,7 @@ def test_variants_that_differ_only_in_stress_become_one(read):
         ("A AH\nB\n", "lexicon:2: 'B' has no phones"),
         ("A 1.5 AH\n", "lexicon:1: 'A' has the probability 1.5"),
         ("A -0.7 AH\n", "lexicon:1: 'A' has the probability -0.7"),
-        ("A 1\nB 2\n", "lexicon:2: 'B' has the number 2, which is no probability or phone"),
+        ("A 1\nB 2\n", "lexicon:1: every word is followed by a whole number"),
         ("# nothing\n", "lexicon: holds no pronunciations"),
     ],
 )
