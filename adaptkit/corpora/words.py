@@ -68,9 +68,9 @@ def _recording(path: Path, fields: dict[str, str], origin: str) -> Recording:
     number = re.fullmatch(r"(\d{1,18})(?:[.,]0+)?", fields["repetition"])  # spreadsheets write 1 as 1.0
     if not number:
         raise file_error(origin, f"the repetition '{fields['repetition']}' is not a whole number")
-    gender = fields.get("gender", "").lower()
+    gender = fields.get("gender", fields.get("sex", "")).lower()
     if gender not in (*_GENDERS, "", "-", "na", "n/a", "unknown", "other"):
-        raise file_error(origin, f"the gender '{fields['gender']}' is not f, m or empty")
+        raise file_error(origin, f"the gender '{gender}' is not f, m or empty")
     speaker, word = _name(fields["speaker"]), _name(fields["word"])
     return Recording(path, speaker, word, int(number[1]), _GENDERS.get(gender), origin)
 
@@ -91,6 +91,8 @@ def _locate(name: str, folder: Path) -> Path | None:
 def listed_recordings(table: Path, root: Path, encoding: str | None) -> Iterator[Recording]:
     """The rows of a table. Relative paths start at ``root``."""
     for line, row in read_table(table, ("path", *_REQUIRED), encoding):
+        if not row["path"]:
+            raise file_error(table, "the path is empty", line)
         path = _locate(row["path"], root)
         if path is None:
             raise file_error(table, f"the audio file '{row['path']}' was not found from {root}", line)

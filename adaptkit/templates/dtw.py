@@ -140,7 +140,7 @@ def _nearest(squared: np.ndarray, offsets: np.ndarray) -> tuple[int, float]:
 
     winner, best = -1, _FAR
     for _ in range(count):
-        n = np.argmin(bounds)
+        n = int(np.argmin(bounds))
         limit = best * 1.0001 + 1e-6  # rounding in a bound must not drop a winner
         if bounds[n] > limit:
             break
@@ -166,7 +166,7 @@ def recognise(words: Patterns, templates: Patterns) -> tuple[np.ndarray, np.ndar
 
     numbers, distances = np.full(len(words), -1), np.full(len(words), np.inf)
     scratch = np.empty((words.lengths.max(initial=0), len(y)), np.float32)
-    for n in np.flatnonzero(words.lengths):
+    for n in np.flatnonzero(words.lengths).tolist():
         squared = np.matmul(left[n], right, out=scratch[: len(left[n])])
         numbers[n], distances[n] = _nearest(squared, templates.offsets)
     return numbers, distances

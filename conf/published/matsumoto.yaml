@@ -17,28 +17,28 @@ tables:
       All speakers: {}
     rows:
       No adaptation: {method: none, values: [80.2, 52.0, null]}
-      Threshold 0.01: {setting: paper, amount: 40, values: [90.3, 86.0, null]}
-      Tuned threshold: {amount: 40}
-      Full rank: {setting: full rank, amount: 40}
-      Codebook mapping: {setting: codebook, amount: 40}
+      Threshold 0.01: {setting: paper, amount: [40, all], values: [90.3, 86.0, null]}
+      Tuned threshold: {amount: [40, all]}
+      Full rank: {setting: full rank, amount: [40, all]}
+      Codebook mapping: {setting: codebook, amount: [40, all]}
       Own templates: {method: speaker_dependent}
 
 claims:
   - text: Adapting on 40 words beats no adaptation
     basis: section 3.3
-    better: {setting: paper, amount: 40}
+    better: {setting: paper, amount: [40, all]}
     than: {method: none}
   - text: 40 training words beat 5
     basis: figure 4
-    better: {setting: paper, amount: 40}
+    better: {setting: paper, amount: [40, all]}
     than: {setting: paper, amount: 5}
   - text: The speaker's own templates beat adaptation
     basis: section 3.3
     better: {method: speaker_dependent}
-    than: {setting: paper, amount: 40}
+    than: {setting: paper, amount: [40, all]}
   - text: Women gain more than men from adapting a man's templates
     basis: section 3.3
-    where: {setting: paper, amount: 40}
+    where: {setting: paper, amount: [40, all]}
     better: {gender: f}
     than: {gender: m}
     gain_over: {method: none}
@@ -96,12 +96,12 @@ claims:
     better: {setting: paper}
     than: {setting: tuned points}
   - text: With the threshold 0.01, 40 words close half of the gap to the speaker's own templates
-    better: {setting: paper, amount: 40}
+    better: {setting: paper, amount: [40, all]}
     than: {method: none}
     toward: {method: speaker_dependent}
     by: 50
   - text: With a tuned threshold, 40 words close half of the gap to the speaker's own templates
-    better: {amount: 40}
+    better: {amount: [40, all]}
     than: {method: none}
     toward: {method: speaker_dependent}
     by: 50

@@ -1,5 +1,6 @@
 """The template pipeline on synthetic words: three vowels each, from vocal tracts of different lengths."""
 
+import csv
 import itertools
 import shutil
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ import pytest
 import soundfile
 from scipy.signal import lfilter
 
+from adaptkit.cli import main
 from adaptkit.errors import InputError
 from adaptkit.stages import templates
 from adaptkit.stages.runner import open_run
@@ -167,3 +169,15 @@ def test_a_named_prototype_is_not_scored_and_tuning_without_speakers_says_so(wor
 def test_bad_options_are_explained(word_set, exp_dir, override, message):
     with pytest.raises(InputError, match=message):
         run(word_set, exp_dir, override)
+
+
+def test_the_command_reports_by_gender_and_judges_the_papers_claims(word_set, exp_dir):
+    only = ["only=comparison", "experiments.comparison.rows.fewer_points=null"]
+    assert main(["run", *options(word_set, exp_dir), *only]) == 0
+    with (exp_dir / "results" / "results.csv").open(encoding="utf-8") as stream:
+        rows = list(csv.DictReader(stream))
+    assert {(row["speaker"], row["tokens"]) for row in rows} == {(speaker, "12") for speaker in "aefg"}
+    report = (exp_dir / "results" / "RESULTS.md").read_text(encoding="utf-8")
+    [claim] = [line for line in report.splitlines() if "Women gain more" in line]
+    assert "not tested" not in claim
+    assert "Threshold 0.01, female" in (exp_dir / "results" / "figures" / "figure-4.svg").read_text()

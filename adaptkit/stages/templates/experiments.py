@@ -108,19 +108,6 @@ def _mapped(system: System, row: Row, amount: str, size: int, dev: list[Voice]) 
     return _Condition(row.method, row.setting or tuned or "default", amount, mappings[best])
 
 
-def _choices(row: Row, conditions: list[_Condition], dev: list[Voice]) -> str:
-    chosen = "; ".join(
-        describe_options({name: getattr(c.mapping.options, name) for name in row.tuned}) + f" at {c.amount}"
-        for c in conditions
-        if c.mapping
-    )
-    if dev:
-        return f"Chosen for {row.setting or row.method} on {len(dev)} development speakers: {chosen} words."
-    note = f"No development speaker is left to tune {row.setting or row.method} on; it used {chosen} words."
-    log.warning("%s", note)
-    return note
-
-
 def _plan(system: System, experiment: Experiment) -> _Plan:
     speakers, words = _speakers(system, experiment, "eval"), len(vocabulary(system))
     if not speakers:
@@ -134,20 +121,20 @@ def _plan(system: System, experiment: Experiment) -> _Plan:
         )
     dev = _speakers(system, experiment, "dev")
     for row in experiment.rows:
-        setting, conditions = row.setting or "default", []
+        setting = row.setting or "default"
         for amount in row.amounts:
             size = words if amount == "all" else int(amount)
             if size > words:
                 plan.skipped.append(Skipped(row.method, setting, amount, f"there are only {words} words"))
             elif row.method == _MAPPING:
-                conditions.append(_mapped(system, row, amount, size, dev))
+                plan.conditions.append(_mapped(system, row, amount, size, dev))
             elif size == words:
-                conditions.append(_Condition(row.method, setting, amount))
+                plan.conditions.append(_Condition(row.method, setting, amount))
             else:
                 plan.skipped.append(Skipped(row.method, setting, amount, f"it needs all {words} words"))
-        plan.conditions.extend(conditions)
-        if row.method == _MAPPING and row.tuned and conditions:
-            plan.notes.append(_choices(row, conditions, dev))
+    if not dev and any(row.method == _MAPPING and len(row.candidates) > 1 for row in experiment.rows):
+        plan.notes.append("No development speaker is left to tune on: each list's first value is used.")
+        log.warning("%s", plan.notes[-1])
     return plan
 
 
