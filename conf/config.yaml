@@ -31,7 +31,7 @@ task:
   own_lm: true  # false: estimate that n-gram even when the corpus has a model
 align:
   algorithm: viterbi  # or forward_backward, for adaptation statistics; training always uses Viterbi
-  beam: 20
+  beam: 10
   retry_beam: 200     # for an utterance that reaches no end within the beam
 
 # A system is this config with some of it replaced. An experiment names the system that it runs on.

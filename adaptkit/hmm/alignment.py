@@ -24,7 +24,7 @@ class AlignOptions:
     """Beams are in the units of Kaldi's aligner, where log-likelihoods are scaled by 0.1."""
 
     algorithm: Literal["viterbi", "forward_backward"] = "viterbi"
-    beam: Positive = 20.0
+    beam: Positive = 10.0
     retry_beam: Positive = 200.0
 
 

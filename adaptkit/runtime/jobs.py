@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
+import functools
 import logging
 import multiprocessing
 import os
+import platform
 import signal
 import threading
 from collections import deque
@@ -34,6 +37,16 @@ def use_one_thread() -> None:
         ThreadpoolController().limit(limits=1)
 
 
+@functools.cache
+def keep_freed_memory() -> None:
+    """Have glibc reuse large blocks. It otherwise returns them, and refaulting costs a fifth of training."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3  # mallopt's parameters
+        libc = ctypes.CDLL(None)
+        libc.mallopt(mmap_threshold, 32 << 20)
+        libc.mallopt(trim_threshold, 128 << 20)
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -53,6 +66,7 @@ def _start_worker() -> None:
 def _run_elsewhere(function: Callable[[_Task], _Result], task: _Task) -> tuple[_Result, list[_Message]]:
     """Run a task in another process, and bring its log messages home with its result."""
     use_one_thread()
+    keep_freed_memory()
     logger, handler = logging.getLogger("adaptkit"), BufferingHandler(capacity=1 << 30)
     logger.setLevel(logging.DEBUG)
     logger.propagate = False

@@ -1,16 +1,19 @@
 """Viterbi beam search over a SearchGraph.
 
 A token is one int64: its cost in the upper half and its last word link in the lower. Adding a cost is an
-addition and merging two paths is a minimum, so the busiest loops have no branch to mispredict.
+addition and merging two paths is a minimum, so the busiest loops have no branch to mispredict. Tokens merge
+in cells, which also hold what those loops need to know of a node: one cache line serves a token for a frame.
 """
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from adaptkit.runtime.compiled import kernel
+from adaptkit.runtime.compiled import kernel, vector_kernel
 from adaptkit.search.graph import (
     COST,
     END_ARC,
@@ -33,7 +36,22 @@ _EMPTY = np.iinfo(np.int64).max
 _LINK = 0xFFFFFFFF
 _BINS = 256  # of the histogram that enforces max_active
 _SLACK = UNIT // 2  # added to the beam when max_active has narrowed it, so that it can widen again
+_BLOCK = 32  # frames whose acoustic costs are worked out together
 _U = np.uint32  # an unsigned index spares numba's test for a negative one
+
+_CELL = np.dtype(
+    [
+        ("best", np.int64),
+        ("column", np.uint32),  # of the acoustic costs: the tied state plus 1
+        ("loop_cost", np.int32),
+        ("next", np.uint32),
+        ("next_cost", np.int32),
+        ("cheapest_arc", np.int32),
+        ("cheapest_epsilon", np.int32),
+    ],
+    align=True,
+)
+_TOKEN = np.dtype([("token", np.int64), ("node", np.uint32)], align=True)
 
 
 @dataclass(frozen=True)
@@ -54,99 +72,83 @@ class Hypothesis:
 
 
 @kernel
-def _with_word(token: int, word: int, links: np.ndarray) -> int:
-    """Record a word after the token's last one. Row 0 of ``links`` counts the rows in use."""
-    row = links[0, 0]
-    links[0, 0] = row + 1
-    links[row, 0], links[row, 1] = word, token & _LINK
-    return (token & ~_LINK) | row
+def _step_loops(
+    cells: np.ndarray, live: np.ndarray, hubs: np.ndarray, limit: int, leavers: np.ndarray, epsilon_limit: int
+) -> tuple[int, int]:
+    """Take every token round its self-loop, and list the few that can afford a listed arc or an epsilon."""
+    num_hubs = num_leavers = 0
+    for i in range(len(live)):
+        token, node = live[i].token, live[i].node
+        cell, hub, leaver = cells[node], hubs[_U(num_hubs)], leavers[_U(num_leavers)]
+        cell.best = token + (np.int64(cell.loop_cost) << 32)
+        hub.token, hub.node, leaver.token, leaver.node = token, node, token, node
+        num_hubs += token + (np.int64(cell.cheapest_arc) << 32) < limit
+        num_leavers += token + (np.int64(cell.cheapest_epsilon) << 32) < epsilon_limit
+    return num_hubs, num_leavers
 
 
 @kernel
 def _follow_epsilons(
     nodes: np.ndarray,
     arcs: np.ndarray,
-    best: np.ndarray,
+    cells: np.ndarray,
     links: np.ndarray,
-    hub: np.ndarray,
-    hub_token: np.ndarray,
-    hubs: int,
+    leavers: np.ndarray,
+    reached: np.ndarray,
     stack: np.ndarray,
     limit: int,
     penalty: int,
 ) -> int:
-    """Extend the list of hubs, the nodes with listed arcs, by all that their epsilon arcs reach."""
-    total = hubs
-    for i in range(hubs):
-        node, token, depth = np.int64(hub[i]), hub_token[i], 0
+    """List all that the leavers' epsilon arcs reach. Gives their count, or -1 if there is no end to it."""
+    count = 0
+    for i in range(len(leavers)):
+        node, token, depth = leavers[i].node, leavers[i].token, 0
         while True:
             for a in range(_U(nodes[node, FIRST_EPSILON]), _U(nodes[node, END_ARC])):
-                target, word = arcs[a, TARGET], arcs[a, WORD]
-                moved = token + ((arcs[a, COST] + (penalty if word else 0)) << 32)
-                if moved < limit and (moved | _LINK) < best[target]:
-                    if links[0, 0] == len(links) or depth == len(stack):
-                        raise ValueError("the graph has a cycle of epsilon arcs with a negative cost")
-                    if best[target] == _EMPTY:
-                        hub[total] = target
-                        total += 1
-                    best[target] = _with_word(moved, word, links) if word else moved
-                    stack[depth] = target
-                    depth += 1
+                target, word = _U(arcs[a, TARGET]), arcs[a, WORD]
+                cell, moved = cells[target], token + ((arcs[a, COST] + penalty * (word != 0)) << 32)
+                if moved < limit and (moved | _LINK) < cell.best:
+                    row = links[0, 0]
+                    if row == len(links) or depth == len(stack):
+                        return -1
+                    if word:
+                        links[0, 0], links[row, 0], links[row, 1] = row + 1, word, moved & _LINK
+                        moved = (moved & ~_LINK) | row
+                    reached[count].node, stack[depth] = target, target
+                    count += cell.best == _EMPTY
+                    depth += cell.cheapest_epsilon < NEVER
+                    cell.best = moved
             if depth == 0:
                 break
             depth -= 1
-            node = np.int64(stack[depth])
-            token = best[node]
-    for i in range(hubs, total):
-        hub_token[i], best[hub[i]] = best[hub[i]], _EMPTY
-    return total
+            node = stack[depth]
+            token = cells[node].best
+    for i in range(count):
+        cell = cells[reached[i].node]
+        reached[i].token, cell.best = cell.best, _EMPTY
+    return count
 
 
 @kernel
-def _find_hubs(
-    nodes: np.ndarray,
-    active: np.ndarray,
-    tokens: np.ndarray,
-    count: int,
-    hub: np.ndarray,
-    hub_token: np.ndarray,
-) -> int:
-    hubs = 0
-    for i in range(count):
-        node = _U(active[i])
-        hub[_U(hubs)], hub_token[_U(hubs)] = node, tokens[i]
-        hubs += nodes[node, END_ARC] > nodes[node, FIRST_ARC]
-    return hubs
-
-
-@kernel
-def _step_inline(
-    nodes: np.ndarray, best: np.ndarray, active: np.ndarray, tokens: np.ndarray, count: int
-) -> int:
-    """Take every token round its self-loop and along its node's own arc. Gives the new count."""
-    for i in range(count):
-        node = _U(active[i])
-        best[node] = tokens[i] + (np.int64(nodes[node, LOOP_COST]) << 32)
-    total = count
-    for i in range(count):
-        node = _U(active[i])
-        target = _U(nodes[node, NEXT])
-        held = best[target]
-        best[target] = min(held, tokens[i] + (np.int64(nodes[node, NEXT_COST]) << 32))
-        active[_U(total)] = target
-        total += held == _EMPTY
-    return total
+def _step_inline(cells: np.ndarray, sources: np.ndarray, active: np.ndarray, count: int) -> int:
+    """Take tokens along their nodes' own arcs. Gives the new count of active nodes."""
+    for i in range(len(sources)):
+        cell = cells[sources[i].node]
+        target = cells[cell.next]
+        held = target.best
+        target.best = min(held, sources[i].token + (np.int64(cell.next_cost) << 32))
+        active[_U(count)].node = cell.next
+        count += held == _EMPTY
+    return count
 
 
 @kernel
 def _step_listed(
     nodes: np.ndarray,
     arcs: np.ndarray,
-    best: np.ndarray,
+    cells: np.ndarray,
     links: np.ndarray,
-    hub: np.ndarray,
-    hub_token: np.ndarray,
-    hubs: int,
+    hubs: np.ndarray,
     active: np.ndarray,
     count: int,
     acoustic: np.ndarray,
@@ -154,168 +156,82 @@ def _step_listed(
     penalty: int,
 ) -> int:
     """Take the hubs' tokens along those listed arcs that would survive this frame. Gives the new count."""
-    for i in range(hubs):
-        node, token = _U(hub[i]), hub_token[i]
+    row, rebate = links[0, 0], min(penalty, 0)
+    for i in range(len(hubs)):
+        node, token = hubs[i].node, hubs[i].token
         room = (limit - token) >> 32
         for a in range(_U(nodes[node, FIRST_ARC]), _U(nodes[node, FIRST_EPSILON])):
+            if arcs[a, COST] + rebate >= room:
+                break
             word = arcs[a, WORD]
-            cost = arcs[a, COST] + (penalty if word else 0)
+            cost = arcs[a, COST] + penalty * (word != 0)
             if cost + acoustic[_U(arcs[a, TARGET_STATE] + 1)] < room:
-                target, moved = _U(arcs[a, TARGET]), token + (cost << 32)
-                held = best[target]
-                if word and moved < held:
-                    moved = _with_word(moved, word, links)
-                best[target] = min(held, moved)
-                active[_U(count)] = target
+                cell, moved = cells[_U(arcs[a, TARGET])], token + (cost << 32)
+                held = cell.best
+                links[_U(row), 0], links[_U(row), 1] = word, moved & _LINK
+                moved ^= ((moved ^ row) & _LINK) * (word != 0)  # the new link, if the arc has a word
+                row += (moved < held) & (word != 0)
+                cell.best = min(held, moved)
+                active[_U(count)].node = arcs[a, TARGET]
                 count += held == _EMPTY
+    links[0, 0] = row
     return count
 
 
 @kernel
-def _step_from_epsilons(
-    nodes: np.ndarray,
-    best: np.ndarray,
-    hub: np.ndarray,
-    hub_token: np.ndarray,
-    active: np.ndarray,
-    count: int,
-) -> int:
-    """The inline arcs of the nodes that epsilon arcs reached."""
-    for i in range(len(hub)):
-        node = _U(hub[i])
-        target = _U(nodes[node, NEXT])
-        held = best[target]
-        best[target] = min(held, hub_token[i] + (np.int64(nodes[node, NEXT_COST]) << 32))
-        active[_U(count)] = target
-        count += held == _EMPTY
-    return count
-
-
-@kernel
-def _hear(
-    nodes: np.ndarray,
-    best: np.ndarray,
-    active: np.ndarray,
-    tokens: np.ndarray,
-    count: int,
-    acoustic: np.ndarray,
-) -> int:
+def _hear(cells: np.ndarray, active: np.ndarray, acoustic: np.ndarray) -> int:
     """Collect the merged tokens and add their acoustic costs. Gives the best."""
     leader = _EMPTY
-    for i in range(count):
-        node = _U(active[i])
-        token = best[node] + (np.int64(acoustic[_U(nodes[node, STATE] + 1)]) << 32)
-        best[node], tokens[i], leader = _EMPTY, token, min(leader, token)
+    for i in range(len(active)):
+        cell = cells[active[i].node]
+        token = cell.best + (np.int64(acoustic[cell.column]) << 32)
+        cell.best, active[i].token, leader = _EMPTY, token, min(leader, token)
     return leader
 
 
 @kernel
-def _prune(
-    active: np.ndarray, tokens: np.ndarray, count: int, leader: int, beam: int, max_active: int
-) -> tuple[int, int, int]:
+def _prune(active: np.ndarray, leader: int, beam: int, max_active: int) -> tuple[int, int, int]:
     """Keep the best tokens, measured from the leader. Gives their count, the beam used, the leader's place."""
     base = leader & ~_LINK
-    if count > max_active:
+    if len(active) > max_active:
         shift = 0
         while beam >> shift >= _BINS:
             shift += 1
         histogram = np.zeros(_BINS + 1, np.int32)
-        for i in range(count):
-            histogram[_U(min((tokens[i] - base) >> (32 + shift), _BINS))] += 1
+        for i in range(len(active)):
+            histogram[_U(min((active[i].token - base) >> (32 + shift), _BINS))] += 1
         below, bins = histogram[0], 1
         while bins < _BINS and below + histogram[bins] <= max_active:
             below += histogram[bins]
             bins += 1
         beam = min(beam, bins << shift)
     kept, place, limit = 0, 0, beam << 32
-    for i in range(count):
-        token = tokens[i]
-        active[_U(kept)], tokens[_U(kept)] = active[i], token - base
-        place = kept if token == leader else place
+    for i in range(len(active)):
+        token, survivor = active[i].token, active[_U(kept)]
+        survivor.node, survivor.token = active[i].node, token - base
+        if token == leader:
+            place = kept
         kept += token - base < limit
     return kept, beam, place
 
 
-@kernel
-def _frame_costs(scores: np.ndarray, start: int, scale: float, out: np.ndarray) -> float:
-    """Rows of costs for some frames, each measured from its best state. Gives the sum of those bests."""
-    frames = min(len(out), scores.shape[1] - start)
-    peak = np.full(frames, -np.inf, np.float32)
+@vector_kernel
+def _block_costs(scores: np.ndarray, start: int, scale: float, costs: np.ndarray) -> float:
+    """The costs of a block of frames, each measured from its best state. Gives the sum of those bests."""
+    frames = min(_BLOCK, scores.shape[1] - start)
+    peak = scores[0, start : start + frames].copy()
     for s in range(len(scores)):
         row = scores[s, start : start + frames]
         for t in range(frames):
             peak[t] = max(peak[t], row[t])
     for s in range(len(scores)):
-        row = scores[s, start : start + frames]
+        row, out = scores[s, start : start + frames], costs[s + 1]
         for t in range(frames):
-            out[t, s + 1] = np.int32(min(np.float32(NEVER // 4), (peak[t] - row[t]) * np.float32(scale)))
-    return -scale * peak.astype(np.float64).sum()
-
-
-@kernel
-def _search(
-    nodes: np.ndarray,
-    arcs: np.ndarray,
-    start: int,
-    scores: np.ndarray,
-    scale: float,
-    penalty: int,
-    beam: int,
-    max_active: int,
-) -> tuple[np.ndarray, float, bool]:
-    size = len(nodes) + 1
-    best = np.full(size, _EMPTY, np.int64)
-    active, hub, stack = (
-        np.empty(size, np.int32),
-        np.empty(size, np.int32),
-        np.empty(size + len(arcs), np.int32),
-    )
-    tokens, hub_token = np.empty(size, np.int64), np.empty(size, np.int64)
-    links = np.empty((1 << 16, 2), np.int64)
-    links[0, 0] = 1
-    costs = np.full((16, len(scores) + 1), NEVER, np.int32)  # column 0 is for nodes that hear nothing
-    active[0], tokens[0] = start, 0
-    count, place, width, total = 1, 0, beam, 0.0
-    for t in range(scores.shape[1] + 1):
-        hubs = _find_hubs(nodes, active, tokens, count, hub, hub_token)
-        links = _with_room(links, 2 * len(arcs) + 1)
-        reached = _follow_epsilons(
-            nodes, arcs, best, links, hub, hub_token, hubs, stack, width << 32, penalty
-        )
-        if t == scores.shape[1]:
-            break
-        if t % len(costs) == 0:
-            total += _frame_costs(scores, t, scale, costs)
-        acoustic, leading = costs[t % len(costs)], nodes[active[place]]
-        ahead = min(  # no worse than this, the next leader bounds the arcs that are worth taking
-            leading[LOOP_COST] + acoustic[leading[STATE] + 1],
-            leading[NEXT_COST] + acoustic[nodes[leading[NEXT], STATE] + 1],
-        )
-        limit = (ahead + min(beam, width + _SLACK)) << 32
-        count = _step_inline(nodes, best, active, tokens, count)
-        count = _step_from_epsilons(nodes, best, hub[hubs:reached], hub_token[hubs:reached], active, count)
-        listed = 0
-        for node in hub[:reached]:
-            listed += nodes[node, FIRST_EPSILON] - nodes[node, FIRST_ARC]
-        links = _with_room(links, listed)
-        count = _step_listed(
-            nodes, arcs, best, links, hub, hub_token, reached, active, count, acoustic, limit, penalty
-        )
-        leader = _hear(nodes, best, active, tokens, count, acoustic)
-        total += leader >> 32
-        count, width, place = _prune(active, tokens, count, leader, beam, max_active)
-
-    ends = np.concatenate((active[:count], hub[hubs:reached]))
-    ending = np.concatenate((tokens[:count], hub_token[hubs:reached]))
-    winner = np.min(ending + (nodes[ends, FINAL_COST].astype(np.int64) << 32))
-    complete = winner >> 32 < NEVER // 2
-    if not complete:
-        winner = np.min(ending)
-    words, link = [], winner & _LINK
-    while link:
-        words.append(links[link, 0])
-        link = links[link, 1]
-    return np.array(words[::-1], np.int64), (total + (winner >> 32)) / UNIT, complete
+            out[t] = np.int32(min(np.float32(NEVER // 4), (peak[t] - row[t]) * np.float32(scale)))
+    total = 0.0
+    for value in peak:
+        total -= scale * value
+    return total
 
 
 @kernel
@@ -324,17 +240,110 @@ def _with_room(links: np.ndarray, rows: int) -> np.ndarray:
     if used + rows <= len(links):
         return links
     larger = np.empty((2 * (used + rows), 2), np.int64)
-    larger[:used] = links[:used]
+    for row in range(used):
+        larger[row, 0], larger[row, 1] = links[row, 0], links[row, 1]
     return larger
 
 
+@kernel
+def _search(
+    nodes: np.ndarray,
+    arcs: np.ndarray,
+    cells: np.ndarray,
+    lists: np.ndarray,
+    start: int,
+    scores: np.ndarray,
+    scale: float,
+    penalty: int,
+    beam: int,
+    max_active: int,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Gives the tokens that are left, the word links, and the cost that the tokens are measured from."""
+    active, hubs, leavers, reached = lists[0], lists[1], lists[2], lists[3]
+    stack, rebate = np.empty(len(nodes) + len(arcs), np.uint32), -min(penalty, 0) << 32
+    links = np.empty((1, 2), np.int64)  # rows of a word and the link before it
+    links[0, 0] = 1  # the rows in use
+    costs, acoustic = np.empty((len(scores) + 1, _BLOCK), np.int32), np.empty(len(scores) + 1, np.int32)
+    costs[0] = NEVER  # for nodes that hear nothing
+    active[0].token, active[0].node = 0, start
+    count, place, width, total, limit = 1, 0, beam, 0.0, 0
+    for t in range(scores.shape[1] + 1):
+        if t < scores.shape[1]:
+            if t % _BLOCK == 0:
+                total += _block_costs(scores, t, scale, costs)
+            for s in range(len(acoustic)):
+                acoustic[s] = costs[s, t % _BLOCK]
+            leading = cells[active[place].node]
+            ahead = min(  # the next leader is no worse than this, which bounds the arcs worth taking
+                leading.loop_cost + acoustic[leading.column],
+                leading.next_cost + acoustic[cells[leading.next].column],
+            )
+            limit = (ahead + min(beam, width + _SLACK)) << 32
+        live = active[:count]
+        num_hubs, num_leavers = _step_loops(
+            cells, live, hubs, limit + rebate, leavers, (width << 32) + rebate
+        )
+        links = _with_room(links, 2 * len(arcs) + 1)
+        found = _follow_epsilons(
+            nodes, arcs, cells, links, leavers[:num_leavers], reached, stack, width << 32, penalty
+        )
+        if found < 0:
+            raise ValueError("the graph has a cycle of epsilon arcs with a negative cost")
+        if t == scores.shape[1]:
+            break
+        for i in range(found):
+            hubs[num_hubs + i] = reached[i]
+        listed = 1
+        for hub in hubs[: num_hubs + found]:
+            listed += nodes[hub.node, FIRST_EPSILON] - nodes[hub.node, FIRST_ARC]
+        links = _with_room(links, listed)
+        count = _step_inline(cells, reached[:found], active, _step_inline(cells, live, active, count))
+        count = _step_listed(
+            nodes, arcs, cells, links, hubs[: num_hubs + found], active, count, acoustic, limit, penalty
+        )
+        leader = _hear(cells, active[:count], acoustic)
+        total += leader >> 32
+        count, width, place = _prune(active[:count], leader, beam, max_active)
+    for i in range(found):
+        active[count + i] = reached[i]
+    for i in range(count):
+        cells[active[i].node].best = _EMPTY
+    return active[: count + found], links, total
+
+
+class _Workspaces(threading.local):
+    """Each thread's cells and token lists for each graph. A search leaves every cell empty again."""
+
+    def __init__(self) -> None:
+        self.idle: WeakKeyDictionary[SearchGraph, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
+
+
+_workspaces = _Workspaces()
+
+
+def _new_workspace(graph: SearchGraph) -> tuple[np.ndarray, np.ndarray]:
+    nodes, arc_cost = graph.nodes, np.append(graph.arcs[:, COST], 0)
+    memory = np.empty(_CELL.itemsize * (len(nodes) + 1), np.uint8)
+    cells = memory[-memory.ctypes.data % _CELL.itemsize :][: _CELL.itemsize * len(nodes)].view(_CELL)
+    cells["best"], cells["column"], cells["loop_cost"] = _EMPTY, nodes[:, STATE] + 1, nodes[:, LOOP_COST]
+    cells["next"], cells["next_cost"] = nodes[:, NEXT], nodes[:, NEXT_COST]
+    for name, first, end in (
+        ("cheapest_arc", FIRST_ARC, FIRST_EPSILON),
+        ("cheapest_epsilon", FIRST_EPSILON, END_ARC),
+    ):
+        cells[name] = np.where(nodes[:, end] > nodes[:, first], arc_cost[nodes[:, first]], 4 * NEVER)
+    return cells, np.empty((4, len(nodes) + 2), _TOKEN)
+
+
 def decode(graph: SearchGraph, scores: np.ndarray, options: SearchOptions) -> Hypothesis:
-    """The best word sequence, given (tied states, T) float32 log-likelihoods."""
+    """The best word sequence, given (tied states, T) finite log-likelihoods."""
     if len(scores) < graph.num_states:
         raise ValueError(f"the graph needs the scores of {graph.num_states} tied states, not {len(scores)}")
-    labels, cost, complete = _search(
+    workspace = _workspaces.idle.pop(graph, None) or _new_workspace(graph)
+    left, links, base = _search(
         graph.nodes,
         graph.arcs,
+        *workspace,
         graph.start,
         np.require(scores, np.float32, ["C", "W"]),
         UNIT / options.lm_weight,
@@ -342,4 +351,12 @@ def decode(graph: SearchGraph, scores: np.ndarray, options: SearchOptions) -> Hy
         max(1, min(round(UNIT * options.beam), NEVER // 4)),
         options.max_active,
     )
-    return Hypothesis(tuple(graph.words[label] for label in labels), cost, complete)
+    _workspaces.idle[graph] = workspace
+    winner = int(np.min(left["token"] + (graph.nodes[left["node"], FINAL_COST].astype(np.int64) << 32)))
+    complete = winner >> 32 < NEVER // 2
+    winner = winner if complete else int(left["token"].min())
+    words, link = [], winner & _LINK
+    while link:
+        word, link = links[link]
+        words.append(graph.words[word])
+    return Hypothesis(tuple(reversed(words)), (base + (winner >> 32)) / UNIT, complete)

@@ -102,10 +102,12 @@ def compile_graph(
     else:
         nodes[:-1, LOOP_COST] = np.where(node_mark, _fixed(loop_cost)[node_mark], NEVER)
 
-    # One wordless arc of each state moves into the records of its nodes.
+    # The cheapest wordless arc of each state moves into the records of its nodes.
     candidates = np.flatnonzero(plain & listed)
+    candidates = candidates[np.argsort(cost[candidates], kind="stable")]
+    owners, first = np.unique(fst.source[candidates], return_index=True)
     inline = np.full(num_states, -1)
-    inline[fst.source[candidates]] = candidates
+    inline[owners] = candidates[first]
     listed[inline[inline >= 0]] = False
     lucky = np.flatnonzero(inline[origin] >= 0)
     nodes[lucky, NEXT], nodes[lucky, NEXT_COST] = (

@@ -16,7 +16,7 @@ from contextlib import ExitStack
 from types import ModuleType
 
 from adaptkit.errors import InputError
-from adaptkit.runtime.jobs import use_one_thread
+from adaptkit.runtime.jobs import keep_freed_memory, use_one_thread
 from adaptkit.runtime.progress import log_to_file
 from adaptkit.stages import STAGE_NAMES
 from adaptkit.stages.config import compose_config
@@ -48,6 +48,7 @@ def _run_stage(run: Run, name: str) -> None:
 def open_run(stack: ExitStack, overrides: Sequence[str], swept: Sequence[str] = ()) -> Run:
     """Read the config and take up the experiment folder and the executor, until ``stack`` closes."""
     use_one_thread()
+    keep_freed_memory()
     config = compose_config(overrides)
     settings, experiments = Settings.of(config), tuple(read_experiments(config))
     exp_dir = settings.exp_dir.expanduser().resolve()

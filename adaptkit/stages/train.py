@@ -60,6 +60,7 @@ def _phases(system: System, blocks: list[Speech]) -> list[tuple[Key, Callable[..
     options, align = model_options(system), system.options(AlignOptions, "align")
     features = system.options(FeatureOptions, "features")
     everywhere = (
+        options.context,
         options.position_dependent,
         options.covariance,
         options.variance_floor,

@@ -3,7 +3,8 @@ leaves: 1500       # tied states, at most
 gaussians: 8000    # at most; a state gets no more than one for every 20 of its frames
 iterations: 20
 monophone:         # the model that gives the first alignment
-  gaussians: 1000
+  utterances: 1000  # at most, taken evenly; all of them if context=monophone
+  gaussians: 600
   iterations: 20
 position_dependent: true  # the tree may ask where in its word a phone is (not in a phone loop)
 covariance: gaussian      # or phone: the Gaussians of a phone share their variances

@@ -10,7 +10,8 @@ from adaptkit.runtime.options import Count, NonNegative, Positive, PositiveInt
 
 @dataclass(frozen=True)
 class MonophoneOptions:
-    gaussians: PositiveInt = 1000
+    utterances: PositiveInt = 1000
+    gaussians: PositiveInt = 600
     iterations: PositiveInt = 20
 
 

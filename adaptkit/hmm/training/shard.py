@@ -141,12 +141,14 @@ class Shard:
         paths = [_even_path(graph[g], energy[f], spelling, phones) for g, f, spelling in spans]
         return self._save_paths(paths, phones.pdf_class.shape[1])
 
-    def align(self, aligner: Aligner, source: str = "frames") -> tuple[list[str], int]:
-        """Gives the utterances that failed, and how many needed the wider beam."""
+    def align(self, aligner: Aligner, source: str, stride: int) -> tuple[list[str], int]:
+        """Align every ``stride``-th utterance. Gives those left out, and how many needed the wider beam."""
         graph, frames = self._load("graph"), self._load(source)
         states = segment_states(aligner.model, graph)
         spans = zip(self._spans("graph_bounds"), self._spans("frame_bounds"), strict=True)
-        found = [aligner(frames[f], graph[g], states[g]) for g, f in spans]
+        found = [
+            None if n % stride else aligner(frames[f], graph[g], states[g]) for n, (g, f) in enumerate(spans)
+        ]
         failed = self._save_paths([None if a is None else a.node for a in found], states.shape[1])
         return failed, sum(a.retried for a in found if a is not None)
 

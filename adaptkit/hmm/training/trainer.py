@@ -78,6 +78,7 @@ class Trainer:
         self._phones: PhoneSet = make_phone_set(lexicon, options.position_dependent)
         self._source = "frames"  # the frames that the model under training sees
         self._front_end: FrontEnd | None = None
+        self._utterances = sum(len(speech.ids) for shard in shards for speech in shard.speech)
         self.failed: list[str] = []
         self._run(Shard.compile_transcripts, lexicon, self._phones)
 
@@ -100,17 +101,17 @@ class Trainer:
 
     def _note_failures(self, failures: Sequence[list[str]]) -> None:
         self.failed = [name for names in failures for name in names]
-        if len(self.failed) == sum(len(speech.ids) for shard in self._shards for speech in shard.speech):
+        if len(self.failed) == self._utterances:
             raise InputError(
                 f"no training utterance could be aligned ({self.failed[0]}, for one): "
                 "are the recordings too short for their transcripts?"
             )
 
-    def _align(self, model: AcousticModel) -> None:
-        outcomes = self._run(Shard.align, Aligner(model, self._align_options), self._source)
+    def _align(self, model: AcousticModel, stride: int = 1) -> None:
+        outcomes = self._run(Shard.align, Aligner(model, self._align_options), self._source, stride)
         self._note_failures([failed for failed, _ in outcomes])
         log.debug(
-            "aligned: %d needed the wider beam, %d failed", sum(n for _, n in outcomes), len(self.failed)
+            "aligned: %d needed the wider beam, %d left out", sum(n for _, n in outcomes), len(self.failed)
         )
 
     def _iterate(
@@ -121,13 +122,14 @@ class Trainer:
         iterations: int,
         realign: Callable[[int], bool],
         transform: Callable[[AcousticModel], AcousticModel] | None = None,
+        stride: int = 1,
     ) -> AcousticModel:
         """Expectation-maximisation within a Viterbi alignment, while the mixtures grow to ``gaussians``."""
         rng, first = np.random.default_rng(self._seed), len(model.gaussians)
         with progress_bar(name, iterations) as advance:
             for iteration in range(iterations):
                 if realign(iteration):
-                    self._align(model)
+                    self._align(model, stride)
                 if transform is not None and iteration in _TRANSFORM_ITERATIONS:
                     model = transform(model)
                 totals = self._total(Shard.expect, model, Scorer(model.gaussians), self._source)
@@ -156,7 +158,7 @@ class Trainer:
         tree, hmm_states = grow_tree(self._phones, stats, leaves, options.min_split_gain, floor)
         model = update.initial_model(self._phones, tree, hmm_states, stats, options)
         return self._iterate(
-            name, model, options.gaussians, options.iterations, lambda n: n % 6 == 4, transform
+            name, model, options.gaussians, options.iterations, lambda n: n % 8 == 5, transform
         )
 
     def monophones(self, features: FeatureOptions) -> Recogniser:
@@ -166,8 +168,15 @@ class Trainer:
         stats = self._total(Shard.context_stats, self._phones)
         model = update.initial_model(self._phones, *monophone_tree(self._phones), stats, options)
         size = options.monophone
+        stride = 1 if options.context == "monophone" else -(-self._utterances // size.utterances)
         model = self._iterate(
-            "monophones", model, size.gaussians, size.iterations, lambda n: 0 < n < 7 or n % 3 == 2
+            "monophones",
+            model,
+            size.gaussians,
+            size.iterations,
+            lambda n: 0 < n < 7 or n % 3 == 2,
+            None,
+            stride,
         )
         return Recogniser(front_end, model, self._lexicon)
 
