@@ -27,26 +27,31 @@ from adaptkit.methods.subspace import (
 )
 from adaptkit.runtime.options import Positive, PositiveInt
 
+_SMALLEST_ORIGIN = 1e-3  # keeps the origin free when no training speaker has one
+
 
 @dataclass(frozen=True)
 class Eigenphone(SubspaceMethod):
     components: PositiveInt = 50
-    prior_variance: Positive | None = 0.1
+    prior_variance: Positive | None = 0.25
 
     def fit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> Prior:
-        """``coordinates`` (G, N + 1), the column of ones first. Gaussians left alone have a row of zeros.
+        """``coordinates`` (G, N + 1), the origin's constant first. Gaussians left alone have a row of zeros.
 
-        They are scaled so that the training speakers' eigenphones have a mean square of 1.
+        Each column is scaled so that the training speakers' origins or eigenphones have a mean square of 1.
         """
         offsets = self.speaker_offsets(gaussians, speakers)
         chosen = gaussians.speech | self.adapt_silence
         count, size = len(offsets), int(chosen.sum())
         check_components("eigenphone", self.components, min(count * gaussians.dim, size - 1), count)
         supervectors = offsets.reshape(-1, len(gaussians))  # (1), one in each column
-        supervectors -= supervectors.sum(axis=1, keepdims=True) / size
+        origins = supervectors.sum(axis=1, keepdims=True) / size
+        supervectors -= origins
         supervectors *= chosen
         scores = principal_rows(supervectors, self.stored_components) / len(supervectors) ** 0.5  # (2)
-        return {"coordinates": np.column_stack([chosen, *(scores * chosen)]), "speakers": np.array(count)}
+        constant = np.full(len(gaussians), max(np.sqrt((origins**2).mean()), _SMALLEST_ORIGIN), np.float32)
+        coordinates = np.column_stack([constant, *scores]) * chosen[:, None]
+        return {"coordinates": coordinates, "speakers": np.array(count)}
 
     def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
         available = prior["coordinates"].shape[1] - 1

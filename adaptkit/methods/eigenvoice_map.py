@@ -1,7 +1,7 @@
 """Eigenvoice MAP: a speaker's offsets are ``V y`` with y ~ N(0, I), and V is learnt by EM.
 
-EM works on the speakers' sparse statistics, so no training speaker needs a model of their own. This is the
-eigenvoice system that Kenny, Boulianne, Ouellet and Dumouchel (2004) compare with in section V.C.
+EM works on the speakers' sparse statistics. This is the eigenvoice system that Kenny, Boulianne, Ouellet and
+Dumouchel (2004) compare with in section V.C, with a prior on V added for Gaussians that few speakers touch.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
 from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Prior
 from adaptkit.methods.conditioning import invert
+from adaptkit.methods.eigenvoice import Eigenvoice
 from adaptkit.methods.population import Population, PopulationMethod, Ties, collect
 from adaptkit.methods.subspace import check_components
 from adaptkit.runtime.options import Count, NonNegative, PositiveInt
@@ -75,7 +77,12 @@ def _expect(
 
 
 def _maximise(
-    population: Population, mean: np.ndarray, second: np.ndarray, smoothing: float, voices: np.ndarray
+    population: Population,
+    mean: np.ndarray,
+    second: np.ndarray,
+    smoothing: float,
+    anchor: np.ndarray,
+    voices: np.ndarray,
 ) -> np.ndarray:
     """Update the voices in place. Gives the scatter that they leave, penalty included."""
     count, rank = mean.shape
@@ -83,10 +90,12 @@ def _maximise(
     scatter = np.empty_like(population.within)
     for rows, occupancy, offset in _chunks(population):
         first_order = occupancy[:, :, None] * offset
-        cross = mean.T @ first_order
+        cross = mean.T @ first_order + smoothing * anchor[rows]
         grams = (occupancy @ second).reshape(-1, rank, rank) + max(smoothing, _RIDGE) * np.eye(rank)
         voices[rows] = invert(grams)[0] @ cross
-        explained = np.einsum("crd,crd->cd", voices[rows], cross)
+        explained = np.einsum("crd,crd->cd", voices[rows], cross) - smoothing * (anchor[rows] ** 2).sum(
+            axis=1
+        )
         scatter[rows] = np.einsum("csd,csd->cd", first_order, offset) - explained
     return scatter
 
@@ -95,27 +104,44 @@ def _maximise(
 class EigenvoiceMap(PopulationMethod):
     components: PositiveInt = 20
     em_iterations: Count = 5
-    smoothing: NonNegative = 100.0
+    smoothing: NonNegative = 1000.0
+    anchor: Literal["speaker_models", "zero"] = "speaker_models"
+
+    def _anchor(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> np.ndarray:
+        """(G, R, D): the mean of the prior on the voices."""
+        if self.anchor == "zero":
+            check_components("eigenvoice_map", self.components, len(speakers), len(speakers))
+            return np.zeros((len(gaussians), self.components, gaussians.dim), np.float32)
+        check_components("eigenvoice_map", self.components, len(speakers) - 1, len(speakers))
+        pca = Eigenvoice(components=self.components, adapt_silence=self.adapt_silence).fit(
+            gaussians, speakers
+        )
+        check_components("eigenvoice_map", self.components, len(pca["voices"]), int(pca["speakers"]))
+        return pca["voices"][: self.components].swapaxes(0, 1).copy()
 
     def refit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats], start: Prior) -> Prior:
         """``voices`` (G, R, D), residual ``variances``, and the objective before and after each iteration."""
-        check_components("eigenvoice_map", self.components, len(speakers), len(speakers))
+        anchor = self._anchor(gaussians, speakers)
         population = collect(gaussians, speakers, gaussians.speech | self.adapt_silence)
         ties = Ties(gaussians)
         if start:
             voices, variances = start["voices"].copy(), start["variances"]
         else:
             variances = gaussians.variances
-            voices = _initial_voices(population, variances, self.components)
+            voices = (
+                _initial_voices(population, variances, self.components)
+                if self.anchor == "zero"
+                else anchor.copy()
+            )
         history = []
         for iteration in range(self.em_iterations + 1):
             mean, second, log_likelihood = _expect(population, voices, variances)
-            penalty = 0.5 * self.smoothing * (np.einsum("crd,crd->cd", voices, voices) / variances).sum()
+            penalty = 0.5 * self.smoothing * (((voices - anchor) ** 2).sum(axis=1) / variances).sum()
             history.append(log_likelihood - penalty)
             per_frame = history[-1] / max(population.occupancy.sum(), 1)
             _logger.info("eigenvoice_map: objective %.5f a frame at iteration %d", per_frame, iteration)
             if iteration < self.em_iterations:
-                scatter = _maximise(population, mean, second, self.smoothing, voices)
+                scatter = _maximise(population, mean, second, self.smoothing, anchor, voices)
                 variances = ties.residual(population, scatter, variances)
         return {"voices": voices, "variances": variances, "objective": np.array(history)}
 

@@ -118,7 +118,7 @@ class Ties:
 class PopulationMethod(Method):
     """A method that learns its prior and residual variances from a population by EM."""
 
-    variances: Variances = "residual"
+    variances: Variances = "model"
     adapt_silence: bool = False
 
     def fit_options(self) -> Mapping[str, Any]:

@@ -2,7 +2,7 @@
 structure: full         # full: speakers are correlated; block: they are independent (classical MAP)
 streams: 3              # with block: runs of features that are correlated with each other
 matrices: one           # one for all Gaussians, or one for each phone
-variances: residual     # model, residual, or predictive: residual plus the uncertainty of the means
+variances: model        # model, residual, or predictive: residual plus the uncertainty of the means
 em_iterations: 4
 initial_variance: 0.1   # of the offsets before EM, over the average variance within a Gaussian
 min_occupancy: 0.3      # a speaker with fewer frames in a Gaussian has not touched it

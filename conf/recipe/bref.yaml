@@ -66,10 +66,13 @@ experiments:
     amounts: [100]
     rows:
       mllr: *mllr
-      eigenvoice: {method: eigenvoice_map, setting: eigenvoice, options: &closed {prior_from: population}}
+      eigenvoice:
+        method: eigenvoice_map
+        setting: eigenvoice
+        options: &likelihood {prior_from: population, anchor: zero, smoothing: 0}
       eigenvoice_variances:
         method: eigenvoice_map
         setting: eigenvoice with variances
-        options: &predictive {<<: *closed, variances: predictive}
-      eigenphone: {method: interspeaker_map, setting: eigenphone, options: *closed}
-      variances: {method: interspeaker_map, setting: eigenphone with variances, options: *predictive}
+        options: {<<: *likelihood, variances: predictive}
+      eigenphone: {method: interspeaker_map, setting: eigenphone, options: {prior_from: population}}
+      variances: {<<: *variances, options: {prior_from: population, variances: predictive}}

@@ -98,7 +98,7 @@ def test_the_training_speakers_eigenphones_have_a_mean_square_of_one():
     method, training = Eigenphone(3), speakers(np.random.default_rng(6), phone_means)
     offsets = method.speaker_offsets(GAUSSIANS, training).reshape(-1, len(GAUSSIANS))
     eigenphones = np.linalg.lstsq(method.fit(GAUSSIANS, training)["coordinates"][:, :4], offsets.T)[0]
-    np.testing.assert_allclose((eigenphones[1:] ** 2).mean(axis=1), 1, rtol=1e-4)
+    np.testing.assert_allclose((eigenphones**2).mean(axis=1), 1, rtol=1e-4)
 
 
 def test_eigenphones_with_the_means_as_coordinates_are_mllr():
@@ -125,7 +125,9 @@ def test_eigenphones_equal_the_kronecker_form(prior_variance):
 
 def test_eigenvoice_map_equals_the_dense_gaussian():
     training = speakers(np.random.default_rng(9), voice_means, 4, frames=30)
-    method = EigenvoiceMap(2, variances="predictive", em_iterations=2, smoothing=0, adapt_silence=True)
+    method = EigenvoiceMap(
+        2, anchor="zero", variances="predictive", em_iterations=2, smoothing=0, adapt_silence=True
+    )
     prior, total = method.fit(GAUSSIANS, training), 0
     voices = prior["voices"].swapaxes(1, 2).astype(float)
     for stats in training:
@@ -141,10 +143,10 @@ def test_eigenvoice_map_equals_the_dense_gaussian():
     assert prior["objective"][-1] == pytest.approx(total, rel=1e-6)
 
 
-@pytest.mark.parametrize("smoothing", [0, 10])
-def test_eigenvoice_map_climbs_to_the_planted_voices_from_sparse_speakers(smoothing):
+@pytest.mark.parametrize(("smoothing", "anchor"), [(0, "zero"), (10, "zero"), (10, "speaker_models")])
+def test_eigenvoice_map_climbs_to_the_planted_voices_from_sparse_speakers(smoothing, anchor):
     training = speakers(np.random.default_rng(10), voice_means, 200, frames=40, noise=0.5)
-    prior = EigenvoiceMap(3, em_iterations=8, smoothing=smoothing).fit(GAUSSIANS, training)
+    prior = EigenvoiceMap(3, em_iterations=8, smoothing=smoothing, anchor=anchor).fit(GAUSSIANS, training)
     assert (np.diff(prior["objective"]) > 0).all()
     assert (
         subspace_angles(prior["voices"].swapaxes(1, 2).reshape(-1, 3), VOICES.reshape(3, -1).T).max() < 0.15
@@ -154,7 +156,8 @@ def test_eigenvoice_map_climbs_to_the_planted_voices_from_sparse_speakers(smooth
 
 
 @pytest.mark.parametrize(
-    ("method", "most"), [(Eigenvoice(4), 3), (EigenvoiceMap(5), 4), (Eigenphone(25), 24)]
+    ("method", "most"),
+    [(Eigenvoice(4), 3), (EigenvoiceMap(4), 3), (EigenvoiceMap(5, anchor="zero"), 4), (Eigenphone(25), 24)],
 )
 def test_more_components_than_the_speakers_give_is_an_error(method, most):
     training = speakers(np.random.default_rng(11), voice_means, 4)
@@ -162,6 +165,14 @@ def test_more_components_than_the_speakers_give_is_an_error(method, most):
         method.fit(GAUSSIANS, training)
     allowed = dataclasses.replace(method, components=most)
     assert allowed.adapt(GAUSSIANS, allowed.fit(GAUSSIANS, training), training[0]).status == "adapted"
+
+
+def test_heavy_smoothing_keeps_the_eigenvoices_of_the_speaker_models():
+    training = speakers(np.random.default_rng(14), voice_means)
+    voices = EigenvoiceMap(3, smoothing=1e7).fit(GAUSSIANS, training)["voices"]
+    np.testing.assert_allclose(
+        voices.swapaxes(0, 1), Eigenvoice(3).fit(GAUSSIANS, training)["voices"][:3], atol=1e-3
+    )
 
 
 def test_settings_of_the_estimate_alone_share_a_prior():
