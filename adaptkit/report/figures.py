@@ -213,12 +213,15 @@ def paper_figure(scores: Scores, paper: Paper, number: str) -> Plot | None:
         section = section_of(scores, selector)
         if figure.x == "scatter" and isinstance(section, Section):
             return _scatter(name, title, section)
-        points = _points(scores, section, selector, figure.x) if isinstance(section, Section) else {}
-        points = {x: point for x, point in points.items() if np.isfinite(_value(scores, *point))}
+        varying = _points(scores, section, selector, figure.x) if isinstance(section, Section) else {}
+        points = {x: point for x, point in varying.items() if np.isfinite(_value(scores, *point))}
         if not points:
-            found = select(scores, selector)
+            # A line may have cells and yet no utterance of its gender or length: the baseline then says so.
+            found = select(scores, selector | Selector(method="none") if varying else selector)
             if isinstance(found, Missing):
                 notes.append(f"Not drawn: {found.reason.rstrip('.')}.")
+                continue
+            if varying:
                 continue
             points = {_LEVEL: (found.cell, selector)}
         cell = next(iter(points.values()))[0]

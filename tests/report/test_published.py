@@ -1,6 +1,7 @@
 """The schema, the selectors, and the tables, claims and figures made from them."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -220,3 +221,15 @@ def test_figures_against_amount_and_length_and_a_scatter(scores):
     assert figure(scores, "length", {"SI": NONE}).series[0].x == list(range(1, 12))
     points = [(series.label, series.x, series.y) for series in figure(scores, "scatter", {}).series]
     assert points == [("female", [1], [2]), ("unknown", [3], [4])]
+
+
+@pytest.mark.parametrize("x", ["tau", "amount"])
+def test_a_line_by_gender_is_dropped_where_genders_are_unknown(x):
+    made = trials("none", 0.5)
+    for tau in (5, 10):
+        made += trials("map", 0.3, setting=f"tau={tau}", options={"tau": tau})
+    scores = scores_of(result([replace(trial, gender=None) for trial in made]))
+    line = {"method": "map", **({"setting": "tau=5"} if x == "amount" else {})}
+    plot = figure(scores, x, {"All": line, "Men": {**line, "gender": "m"}})
+    assert [series.label for series in plot.series] == ["All"]
+    assert "known to be male" in plot.caption
