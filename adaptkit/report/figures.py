@@ -172,6 +172,18 @@ def _value(scores: Scores, cell: Cell, selector: Selector) -> float:
     return in_metric(sample.rate, selector.metric)
 
 
+def _line(scores: Scores, selector: Selector, x: str) -> _Points | Missing:
+    """A line's points, or its one level."""
+    baseline = select(scores, selector | Selector(method="none"))
+    if isinstance(baseline, Missing):  # no such experiment, or no utterance of that gender or length
+        return baseline
+    points = _points(scores, baseline.cell.section, selector, x)
+    if points := {place: point for place, point in points.items() if np.isfinite(_value(scores, *point))}:
+        return points
+    found = select(scores, selector)
+    return found if isinstance(found, Missing) else {_LEVEL: (found.cell, selector)}
+
+
 def _axis(values: list[Any], figure: Figure) -> tuple[dict[Any, float], dict[float, str], bool]:
     """Each value's place on the x axis, the ticks, and whether the axis is logarithmic."""
     numbers = sorted(v for v in values if isinstance(v, int | float) and not isinstance(v, bool))
@@ -213,17 +225,10 @@ def paper_figure(scores: Scores, paper: Paper, number: str) -> Plot | None:
         section = section_of(scores, selector)
         if figure.x == "scatter" and isinstance(section, Section):
             return _scatter(name, title, section)
-        varying = _points(scores, section, selector, figure.x) if isinstance(section, Section) else {}
-        points = {x: point for x, point in varying.items() if np.isfinite(_value(scores, *point))}
-        if not points:
-            # A line may have cells and yet no utterance of its gender or length: the baseline then says so.
-            found = select(scores, selector | Selector(method="none") if varying else selector)
-            if isinstance(found, Missing):
-                notes.append(f"Not drawn: {found.reason.rstrip('.')}.")
-                continue
-            if varying:
-                continue
-            points = {_LEVEL: (found.cell, selector)}
+        points = _line(scores, selector, figure.x)
+        if isinstance(points, Missing):
+            notes.append(f"Not drawn: {points.reason.rstrip('.')}.")
+            continue
         cell = next(iter(points.values()))[0]
         if (
             selector.amount

@@ -226,10 +226,10 @@ def test_figures_against_amount_and_length_and_a_scatter(scores):
 @pytest.mark.parametrize("x", ["tau", "amount"])
 def test_a_line_by_gender_is_dropped_where_genders_are_unknown(x):
     made = trials("none", 0.5)
-    for tau in (5, 10):
-        made += trials("map", 0.3, setting=f"tau={tau}", options={"tau": tau})
+    for tau, amount in ((5, "1"), (5, "3"), (10, "3")):
+        made += trials("map", 0.3, amount, setting=f"tau={tau}", options={"tau": tau})
     scores = scores_of(result([replace(trial, gender=None) for trial in made]))
-    line = {"method": "map", **({"setting": "tau=5"} if x == "amount" else {})}
+    line = {"method": "map", **({"setting": "tau=5"} if x == "amount" else {"amount": 3})}
     plot = figure(scores, x, {"All": line, "Men": {**line, "gender": "m"}})
     assert [series.label for series in plot.series] == ["All"]
     assert "known to be male" in plot.caption
