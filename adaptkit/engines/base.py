@@ -118,8 +118,8 @@ class Engine(ABC):
         """The engine that a speaker's adaptation starts from. It differs after speaker-adaptive training."""
         return self
 
-    def method_defaults(self, options: Collection[str]) -> dict[str, Any]:
-        """Of a method's options, those that this kind of model wants at another default."""
+    def method_defaults(self, method: str, options: Collection[str]) -> dict[str, Any]:
+        """The method's options that this model wants at another default. InputError if it cannot take it."""
         return {}
 
     def release(self) -> None:

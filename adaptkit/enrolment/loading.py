@@ -30,14 +30,11 @@ def _sphinx(folder: Path, files: ModelFiles) -> Engine:
     pocket.check_settings(files.decode, "decode")
     model = read_sphinx_model(folder)
     lm = files.lm or language.find_beside(folder, language.LANGUAGE_MODELS)
-    if files.lexicon is None:
-        dictionary = language.find_beside(folder, language.DICTIONARIES)
-    else:
-        dictionary, lexicon = (
-            scratch_folder(model) / "lexicon.dict",
-            read_lexicon(files.lexicon, files.encoding),
-        )
-        dictionary.write_text(language.dictionary_text(lexicon, files.lexicon, model, lm), encoding="utf-8")
+    dictionary = files.lexicon or language.find_beside(folder, language.DICTIONARIES)
+    if dictionary is not None and (files.lexicon or files.lm):  # they may not have been made for each other
+        text = language.dictionary_text(read_lexicon(dictionary, files.encoding), dictionary, model, lm)
+        dictionary = scratch_folder(model) / "lexicon.dict"
+        dictionary.write_text(text, encoding="utf-8")
     return SphinxEngine(model, language.Language(dictionary, lm, files.decode))
 
 

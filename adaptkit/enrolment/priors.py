@@ -39,7 +39,7 @@ def _setting(name: str, options: Mapping[str, Any], engine: Engine) -> Setting:
     rounds = {
         key: configured[key] for key in ("iterations", "fit_rounds") if type(configured.get(key)) is int
     }
-    return make_setting(name, {**rounds, **engine.method_defaults(configured), **options})
+    return make_setting(name, {**rounds, **engine.method_defaults(name, configured), **options})
 
 
 def _sample(engine: Engine) -> np.ndarray:

@@ -108,7 +108,7 @@ def read_mdef(path: Path) -> ModelDefinition:
         (mdef.contexts[:, 1:3], -1, len(mdef.phones)),
         (mdef.contexts[:, 3], -1, len(_POSITIONS)),
         (mdef.matrix, 0, mdef.num_matrices),
-        (mdef.senones, 0, min(mdef.num_senones, mdef.senones.size)),
+        (mdef.senones, 0, mdef.num_senones),
     )
     if not mdef.phones or any(values.min() < low or values.max() >= high for values, low, high in ranges):
         raise file_error(

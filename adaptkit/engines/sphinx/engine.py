@@ -134,10 +134,21 @@ class SphinxEngine(Engine):
         )
         return dataclasses.replace(stats, frames=frames), likelihood + len(frames) * log_jacobian(transform)
 
-    def method_defaults(self, options: Collection[str]) -> dict[str, Any]:
+    def _check_feature_transform(self) -> None:
+        if len(self.streams) > 1:
+            cause = (
+                "PocketSphinx cannot transform the features of several streams; use mllr in place of fmllr"
+            )
+            raise file_error(self.model.folder, cause)
+
+    def method_defaults(self, method: str, options: Collection[str]) -> dict[str, Any]:
+        if method == "fmllr":
+            self._check_feature_transform()
         return {"adapt_silence": True} if "adapt_silence" in options else {}  # mllr_matrix moves every mean
 
     def adapted(self, streams: Sequence[Adapted]) -> SphinxEngine:
+        if any(stream.feature_transform is not None for stream in streams):
+            self._check_feature_transform()
         return SphinxEngine(self.model, self.language, streams, self._scratch)
 
     def write(self, folder: Path, speaker: str) -> None:

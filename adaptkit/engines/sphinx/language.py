@@ -11,9 +11,11 @@ from typing import Any
 from adaptkit.engines.sphinx.model import SphinxModel
 from adaptkit.engines.sphinx.pocket import pocketsphinx
 from adaptkit.errors import file_error
+from adaptkit.formats.arpa import read_arpa
 from adaptkit.lang.lexicon import Lexicon, without_stress
 
 GRAMMAR_SUFFIXES = (".gram", ".jsgf")
+_BINARY_TITLES = (b"Trie Language Model", b"Darpa Trigram LM")
 DICTIONARIES = ("*.dict", "*.dic")
 LANGUAGE_MODELS = ("*.lm.bin", "*.lm", "*.lm.gz", "*.lm.dmp", "*.lm.DMP", "*.arpa", "*.gram", "*.jsgf")
 
@@ -44,18 +46,28 @@ def find_beside(folder: Path, patterns: Sequence[str]) -> Path | None:
     return None
 
 
-def _letter_case(words: Sequence[str], lm: Path | None) -> Callable[[str], str]:
-    """The spelling under which the language model knows most words. PocketSphinx drops the rest silently."""
-    if lm is None or lm.suffix in GRAMMAR_SUFFIXES:
-        return str
+def _vocabulary(lm: Path) -> Callable[[str], bool]:
+    """Whether an n-gram knows a word."""
+    with lm.open("rb") as stream:
+        start = stream.read(24)
+    if not any(title in start for title in _BINARY_TITLES):
+        return frozenset(read_arpa(lm).words).__contains__
     pocketsphinx().set_loglevel("FATAL")
     try:
         model = pocketsphinx().NGramModel.readfile(str(lm))
     except ValueError:
         raise file_error(lm, "PocketSphinx cannot read it as a language model") from None
     unknown = model.prob([" "])
+    return lambda word: bool(model.prob([word]) != unknown)
+
+
+def _letter_case(words: Sequence[str], lm: Path | None) -> Callable[[str], str]:
+    """The spelling under which the language model knows most words. PocketSphinx drops the rest silently."""
+    if lm is None or lm.suffix in GRAMMAR_SUFFIXES:
+        return str
     cases: list[Callable[[str], str]] = [str, str.lower, str.upper]
-    known = [sum(model.prob([case(word)]) != unknown for word in words) for case in cases]
+    knows = _vocabulary(lm)
+    known = [sum(knows(case(word)) for word in words) for case in cases]
     if not max(known):
         raise file_error(lm, "the language model has none of the lexicon's words")
     return cases[known.index(max(known))]

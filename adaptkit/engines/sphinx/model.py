@@ -132,29 +132,19 @@ def read_sphinx_model(folder: Path) -> SphinxModel:
     return SphinxModel(folder, mdef, streams, codebook, weights, layout, next(rates), next(rates), fillers)
 
 
-def _projection(model: SphinxModel, transforms: Sequence[np.ndarray | None]) -> np.ndarray:
-    """The model's own projection, followed by the linear part of each stream's feature transform."""
-    layout = model.layout
-    picked = np.concatenate(layout.columns)
-    if not layout.projectable or len(set(picked)) < len(picked):
-        raise file_error(
-            model.folder,
-            "PocketSphinx cannot transform this model's kind of features: choose a method that moves means",
-        )
+def _projection(layout: StreamLayout, transform: np.ndarray) -> np.ndarray:
+    """The projection of a model of one stream, followed by the linear part of a feature transform."""
     width = layout.vectors(np.zeros((1, layout.num_ceps))).shape[1]
-    projection = np.eye(width) if layout.projection is None else layout.projection.astype(np.float64)
-    for columns, transform in zip(layout.columns, transforms, strict=True):
-        if transform is not None:
-            projection[columns] = transform[:, :-1] @ projection[columns]
-    return projection
+    own = np.eye(width) if layout.projection is None else layout.projection
+    return transform[:, :-1] @ own
 
 
 def write_sphinx_model(
     model: SphinxModel, folder: Path, streams: Sequence[Gaussians], transforms: Sequence[np.ndarray | None]
 ) -> None:
-    """Write a copy of the model with other Gaussians, for features that go through ``[A b]`` in each stream.
+    """Write a copy of the model with other Gaussians, for features that may go through ``[A b]``.
 
-    A Sphinx model can only project its features, so A goes into ``feature_transform`` and b into the means.
+    A Sphinx model can only project, and only one stream: A goes into ``feature_transform``, b into the means.
     """
     folder.mkdir(parents=True, exist_ok=True)
     for name in (*FILES, "README", "LICENSE"):
@@ -165,5 +155,5 @@ def write_sphinx_model(
     binary.write_codebooks(folder / "means", [stream.reshape(shape) for stream in means])
     if any(not np.array_equal(a.variances, b.variances) for a, b in zip(streams, model.streams, strict=True)):
         binary.write_codebooks(folder / "variances", [g.variances.reshape(shape) for g in streams])
-    if any(transform is not None for transform in transforms):
-        binary.write_array(folder / "feature_transform", _projection(model, transforms)[None], version="0.1")
+    if (transform := transforms[0]) is not None:
+        binary.write_array(folder / "feature_transform", _projection(model.layout, transform)[None], "0.1")

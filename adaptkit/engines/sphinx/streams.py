@@ -42,7 +42,7 @@ def read_parameters(path: Path) -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False)
 class StreamLayout:
-    """Normalisation, differences, an optional projection, and the split into streams."""
+    """Normalisation, differences, and then either a projection or a split into streams."""
 
     num_ceps: int
     subtract_mean: bool
@@ -50,7 +50,6 @@ class StreamLayout:
     parts: tuple[str, ...]
     projection: np.ndarray | None  # (projected, all) from feature_transform
     columns: tuple[np.ndarray, ...]  # those of each stream
-    projectable: bool  # whether PocketSphinx would accept a projection
 
     def vectors(self, cepstra: np.ndarray) -> np.ndarray:
         """For (T, num_ceps) cepstra, the features before any projection."""
@@ -111,8 +110,10 @@ def read_layout(folder: Path, parameters: Mapping[str, str]) -> StreamLayout:
             raise file_error(stored, f"{cause} {'+'.join(str(len(stream)) for stream in columns)}")
         columns = (np.arange(len(projection)),)
     if "svspec" in parameters:
+        if projection is not None:
+            raise file_error(stored, "PocketSphinx cannot combine a projection with -svspec")
         columns = _subvectors(path, parameters["svspec"], sum(map(len, columns)))
     subtract_mean = parameters.get("cmn", "live") != "none"
     unit_variance = parameters.get("varnorm", "no").lower() in ("yes", "true", "1")
     parts = tuple(part for stream in streams for part in stream)
-    return StreamLayout(num_ceps, subtract_mean, unit_variance, parts, projection, columns, len(streams) == 1)
+    return StreamLayout(num_ceps, subtract_mean, unit_variance, parts, projection, columns)

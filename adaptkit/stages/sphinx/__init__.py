@@ -1,4 +1,4 @@
-"""The Sphinx pipeline: a model that is given, not trained, adapted to a corpus and decoded by PocketSphinx."""
+"""The Sphinx pipeline: a ready-made model, adapted to a corpus's speakers and decoded by PocketSphinx."""
 
 from __future__ import annotations
 

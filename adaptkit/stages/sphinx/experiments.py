@@ -201,7 +201,7 @@ def _notes(system: System) -> list[str]:
     sizes = f"{model.mdef.num_senones} senones, {len(model.streams)} x {len(model.streams[0])} Gaussians"
     step = f" One test speaker in {options.speaker_step} takes part." if options.speaker_step > 1 else ""
     return [
-        f"Model: Sphinx's {model.folder.name} ({sizes}) with {setup(system).lm.name} and the corpus's lexicon.",
+        f"Model: Sphinx's {model.folder.name} ({sizes}), {setup(system).lm.name}, the corpus's lexicon.",
         f"Decoded by PocketSphinx with {describe_options(options.decode) or 'its default settings'}.{step}",
     ]
 

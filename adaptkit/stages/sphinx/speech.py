@@ -157,7 +157,7 @@ def training_parts(system: System, limit: int | None) -> list[Part]:
 
 @dataclass(frozen=True)
 class Subject:
-    """A test speaker: the speech to adapt on, which is the scored speech if unsupervised, and that to score."""
+    """A test speaker's speech to adapt on and to score. Unsupervised, they are the same."""
 
     source: Part
     scored: Part
