@@ -227,7 +227,7 @@ def paper_figure(scores: Scores, paper: Paper, number: str) -> Plot | None:
             return _scatter(name, title, section)
         points = _line(scores, selector, figure.x)
         if isinstance(points, Missing):
-            notes.append(f"Not drawn: {points.reason.rstrip('.')}.")
+            notes.append(f"Lines left out: {points.reason.rstrip('.')}.")
             continue
         cell = next(iter(points.values()))[0]
         if (

@@ -119,6 +119,8 @@ def _found(cell: Cell, selector: Selector, notes: list[str]) -> Found | Missing:
     sample = narrowed(cell, selector)
     if not sample.empty:
         return Found(cell, sample, notes)
+    if selector.gender and not any(sample.scores.gender_of[cell.sample.utterances]):
+        return Missing(f"{cell.section.corpus} does not give its speakers' genders")
     gender = {"f": " by a speaker known to be female", "m": " by a speaker known to be male", None: ""}
     length = f" of {selector.length} words" if selector.length else ""
     return Missing(f"{cell.section.corpus} has no scored utterance{length}{gender[selector.gender]}")

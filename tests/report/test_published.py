@@ -232,4 +232,4 @@ def test_a_line_by_gender_is_dropped_where_genders_are_unknown(x):
     line = {"method": "map", **({"setting": "tau=5"} if x == "amount" else {"amount": 3})}
     plot = figure(scores, x, {"All": line, "Men": {**line, "gender": "m"}})
     assert [series.label for series in plot.series] == ["All"]
-    assert "known to be male" in plot.caption
+    assert "Lines left out: Toy does not give its speakers' genders." in plot.caption
