@@ -108,15 +108,15 @@ claims:
 
 figures:
   "1":
-    title: Words correct against p, with 128 points at full rank and 30 words
+    title: Words correct against p, for the hardest speakers, with 128 points at full rank and 30 words
     x: power
     where: {experiment: power, amount: 30}
     lines:
-      All speakers: {}
-      Male: {gender: m}
-      Female: {gender: f}
+      30 words: {}
+      30 words, male: {gender: m}
+      30 words, female: {gender: f}
   "2":
-    title: Words correct against the number of typical points, at full rank
+    title: Words correct against the number of typical points, for the hardest speakers, at full rank
     x: points
     log_x: true
     where: {experiment: points}
@@ -130,7 +130,7 @@ figures:
       30 words, male: {amount: 30, gender: m}
       30 words, female: {amount: 30, gender: f}
   "3":
-    title: Words correct against the rank reduction threshold
+    title: Words correct against the rank reduction threshold, for the hardest speakers
     x: threshold
     log_x: true
     where: {experiment: threshold, options: {points: 128}}
