@@ -212,6 +212,18 @@ def test_recognised_words_carry_their_confidence_to_their_frames(en_us, speech):
     )
 
 
+def test_states_that_the_path_skips_take_no_frames(en_us, language, samples, tmp_path):
+    model = monophone_model(en_us.model, tmp_path, "continuous")
+    skipping = [[0.5, 0.001, 0.499, 0], [0, 0.5, 0.5, 0], [0, 0, 0.5, 0.5]]
+    write_array(tmp_path / "transition_matrices", np.tile(skipping, (42, 1, 1)))
+    aligned = speech_for(SphinxEngine(model, language), samples).utterances[0]
+    visited = aligned.states[np.flatnonzero(np.diff(aligned.states))] % 3
+    assert np.sum(visited == 1) < np.sum(visited == 0)
+    for phone in aligned.phones:
+        own = aligned.states[round(100 * phone.start) : round(100 * phone.end)] // 3
+        assert set(own) == {model.mdef.phones.index(phone.label)}
+
+
 def test_speech_that_cannot_hold_its_words(en_us, speech):
     frames, words = speech.utterances[0].frames, speech.utterances[0].transcript
     for cepstra in (frames[:20], frames[:0], en_us.cepstra(np.zeros(8000))):
@@ -223,6 +235,7 @@ def test_speech_that_cannot_hold_its_words(en_us, speech):
     [
         ("feat.params", lambda b: b.replace(b"-svspec", b"#"), r"dimension 39, but .* dimension 13\+13\+13"),
         ("feat.params", lambda b: b.replace(b"-agc none", b"-agc max"), "gain control"),
+        ("feat.params", lambda b: b.decode().encode("utf-16"), "byte-order mark"),
         ("variances", lambda b: b[:-9], "variances: the file is truncated"),
         ("sendump", lambda b: b[:-1], "sendump: the file is truncated"),
         ("noisedict", lambda b: b + b"[LAUGH] +LAU+\n", "noisedict:6"),

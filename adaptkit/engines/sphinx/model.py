@@ -6,6 +6,7 @@ is: the senone's own, its phone's, or the only one. A codebook is what methods s
 
 from __future__ import annotations
 
+import codecs
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -83,8 +84,16 @@ def _read_fillers(path: Path, phones: Sequence[str]) -> frozenset[str]:
     return frozenset(fillers)
 
 
+def _check_plain(path: Path) -> None:
+    """Our readers take any Unicode, but PocketSphinx reads the model's text files too."""
+    if path.is_file() and path.read_bytes().startswith((codecs.BOM_UTF8, codecs.BOM_LE, codecs.BOM_BE)):
+        raise file_error(path, "PocketSphinx cannot read a byte-order mark: save it as plain UTF-8")
+
+
 def read_sphinx_model(folder: Path) -> SphinxModel:
     """Read every file and check them against each other, since PocketSphinx may exit on a bad one."""
+    for name in ("mdef", "feat.params", "noisedict"):
+        _check_plain(folder / name)
     mdef, parameters = read_mdef(folder / "mdef"), read_parameters(folder / "feat.params")
     means, variances = binary.read_codebooks(folder / "means"), binary.read_codebooks(folder / "variances")
     if [stream.shape for stream in means] != [stream.shape for stream in variances]:

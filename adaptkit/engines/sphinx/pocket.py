@@ -117,9 +117,20 @@ def force_align(
         _search(decoder, cepstra)
     except RuntimeError:
         return None
-    alignment = decoder.get_alignment()
+    return _segments(decoder.get_alignment())
 
-    def segments(entries: Any) -> list[Segment]:
-        return [(entry.name, entry.start, entry.duration) for entry in entries]
 
-    return segments(alignment.words()), segments(alignment.phones()), segments(alignment.states())
+def _segments(alignment: Any) -> tuple[list[Segment], list[Segment], list[Segment]]:
+    """A state that the path skipped keeps its word's times, and spoils its phone's: so add them up again."""
+    words, phones, states, reached = [], [], [], 0
+    for word in alignment:
+        word_start = reached
+        for phone in word:
+            phone_start = reached
+            for state in phone:
+                if state.start == reached:
+                    states.append((state.name, reached, state.duration))
+                    reached += state.duration
+            phones.append((phone.name, phone_start, reached - phone_start))
+        words.append((word.name, word_start, reached - word_start))
+    return words, phones, states
