@@ -7,9 +7,12 @@ systems:
   large: {model: &large {leaves: 600, gaussians: 2500}}
   large_lm: {model: *large, task: {own_lm: false}}  # an4.lm makes all words equally likely
 
+# These HMMs have too few Gaussians in a phone to give each phone an inter-speaker matrix.
 experiments:
-  small: {amounts: [all], rows: {dependent: {amounts: [all]}}}
-  large: {amounts: [3, all]}
-  large_lm: {amounts: [3, all]}
+  small:
+    amounts: [all]
+    rows: {classical: &one {options: {matrices: one}}, eigenphone: *one, dependent: {amounts: [all]}}
+  large: {amounts: [3, all], rows: {classical: *one, eigenphone: *one, variances: *one}}
+  large_lm: {amounts: [3, all], rows: {eigenphone: *one, variances: *one}}
   untied: {amounts: [all]}
   extended: {amounts: [all]}

@@ -7,9 +7,12 @@ systems:
   large: &large {model: {leaves: 800, gaussians: 5000}}
   large_lm: *large
 
+# These HMMs have too few Gaussians in a phone to give each phone an inter-speaker matrix.
 experiments:
-  small: {amounts: [all], rows: {dependent: {amounts: [all]}}}
-  large: {amounts: [3, all]}
-  large_lm: {amounts: [3, all]}
+  small:
+    amounts: [all]
+    rows: {classical: &one {options: {matrices: one}}, eigenphone: *one, dependent: {amounts: [all]}}
+  large: {amounts: [3, all], rows: {classical: *one, eigenphone: *one, variances: *one}}
+  large_lm: {amounts: [3, all], rows: {eigenphone: *one, variances: *one}}
   untied: {amounts: [all]}
   extended: {amounts: [all]}

@@ -13,7 +13,8 @@ tables:
     where: {experiment: small, amount: [5min, all]}
     note: >-
       Section V.B gives the first line as 66.3. Speaker-dependent training is an upper bound only with many
-      minutes of speech, which the stand-ins lack.
+      minutes of speech, which the stand-ins lack. Here and in table II, the stand-ins have one inter-speaker
+      matrix where the paper has one for each phone.
     rows:
       Speaker-independent: {method: none, values: 66.4}
       Classical MAP, 2 streams: {method: interspeaker_map, setting: classical, values: 71.2}

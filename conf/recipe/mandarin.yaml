@@ -18,9 +18,13 @@ experiments:
     amounts: [2, 4, 6, 8, 10]
     rows:
       map: {method: map, sweep: {tau: [10, 20, 40]}}
-      diagonal: {method: mllr, setting: diagonal, options: {transform: diagonal}, sweep: &tree {classes: [16, 32, 64]}}
-      block: {method: mllr, setting: block, options: {blocks: 3}, sweep: *tree}
-      full: {method: mllr, setting: full, sweep: *tree}
+      full: &mllr
+        method: mllr
+        setting: full
+        options: &threshold {frames_per_parameter: 25}  # in the paper, a full matrix needs over 2 sentences
+        sweep: {classes: [16, 32, 64]}
+      block: {<<: *mllr, setting: block, options: {<<: *threshold, blocks: 3}}
+      diagonal: {<<: *mllr, setting: diagonal, options: {<<: *threshold, transform: diagonal}}
       eigenvoice:
         method: eigenvoice
         options: {speaker_models: mllr}
