@@ -10,8 +10,10 @@ from adaptkit.errors import InputError, file_error
 
 BUNDLED = "pocketsphinx"
 
-_NEURAL_FILES = ("*.onnx", "*.pt", "*.pth", "*.ckpt", "*.safetensors", "*.nemo", "*.tflite", "*.gguf")
-_NEURAL_FILES += ("pytorch_model.bin", "final.raw", "final.nnet", "am/final.mdl")  # the last is Vosk's
+_NEURAL_FILES = (
+    *("*.onnx", "*.pt", "*.pth", "*.ckpt", "*.safetensors", "*.nemo", "*.tflite", "*.gguf"),
+    *("pytorch_model.bin", "final.raw", "final.nnet", "am/final.mdl"),  # the last is Vosk's
+)
 
 
 def _refuse(files: ModelFiles, kind: str, *names: str) -> None:

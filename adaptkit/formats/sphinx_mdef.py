@@ -75,7 +75,8 @@ def _read_text(path: Path) -> ModelDefinition:
     if next(lines, (0, []))[1] != ["0.3"]:
         raise file_error(path, "it is not a Sphinx model definition, which starts with the version, 0.3")
     counts: dict[str, int] = {}
-    ids, filler, rows = {"-": -1}, [], []
+    filler: list[bool] = []
+    ids, rows = {"-": -1}, []
     for number, fields in lines:
         try:
             if len(counts) < len(_COUNTS):

@@ -102,6 +102,16 @@ def test_a_speakers_id_stays_inside_the_output_folder(tri1, ann, tmp_path):
     assert result.folder == tmp_path / "out" / "_._team_ann"
 
 
+def test_a_few_unpronounceable_words_are_left_out(tri1, ann, caplog):
+    with (tri1 / "lexicon.txt").open("a") as lexicon:
+        lexicon.write("SHOE SH UW\nYES SH EH S\nHELLO HH EH0 L OW1\n")
+    (ann / "cen2.txt").write_text("shoe")
+    (ann / "cen3.txt").write_text("yes hello")
+    (result,) = adaptkit.enroll(tri1, ann, method="map")
+    assert result.skipped == {"ann-cen2": "not in the lexicon: shoe"}
+    assert "lacks the phones SH, which leaves 1 of its" in caplog.text
+
+
 def cut(path, size):
     path.write_bytes(path.read_bytes()[:size])
 
@@ -133,7 +143,7 @@ def make_wide_features(_, data):
         ),
         (lambda m, _: (m / "mfcc.conf").write_text("\n--htk-compat"), [], "mfcc.conf:2: .* not supported"),
         (lambda m, _: (m / "final.mat").write_text("[ 1 2 ]"), [], "dimension 1, but the model's is 39"),
-        (lambda m, _: (m / "lexicon.txt").write_text("YES Y EH SH"), [], "phone SH, which the model lacks"),
+        (lambda m, _: (m / "lexicon.txt").write_text("YES Y EH SH"), [], "lacks the phones SH"),
         (lambda m, _: (m / "lexicon.txt").write_text("YES Y EH S"), [], "every transcript has a word that"),
         (None, ["test={data}"], "also adapted on"),
         (None, ["method=mlr"], "did you mean 'mllr'"),

@@ -98,7 +98,7 @@ class KaldiFolder(Origin):
             raise file_error(path, "it has no phones.txt to name its phones: copy the lang folder's into it")
         self._phone_table = table
         nonspeech = _phone_numbers(find("phones/silence.csl"))
-        silence, *_ = _phone_numbers(find("phones/optional_silence.int")) or [None]
+        silence = next(iter(_phone_numbers(find("phones/optional_silence.int")) or ()), None)
         names = read_symbols(table, files.encoding)
         self._imported = import_model(folder / "final.mdl", folder / "tree", names, nonspeech, silence)
         model = self._imported.model

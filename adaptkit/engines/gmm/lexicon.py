@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from adaptkit.errors import file_error
+from adaptkit.engines.speakable import speakable
 from adaptkit.formats.text import read_lines
 from adaptkit.hmm.model import PhoneSet, base_phone
 from adaptkit.lang.lexicon import (
@@ -14,7 +14,6 @@ from adaptkit.lang.lexicon import (
     Pronunciation,
     make_lexicon,
     read_lexicon,
-    without_stress,
 )
 
 
@@ -31,18 +30,11 @@ def _read_any_lexicon(path: Path, encoding: str | None) -> Lexicon:
 
 def lexicon_for(phones: PhoneSet, path: Path, encoding: str | None) -> Lexicon:
     """The lexicon in the model's names for phones, knowing which of them are not speech."""
-    lexicon = _read_any_lexicon(path, encoding)
     names, silence = {base_phone(name) for name in phones.names[1:]}, phones.names[phones.silence]
-    if not names.issuperset(set(lexicon.phones) - {SILENCE}):
-        lexicon = without_stress(lexicon)
-    entries = dict(lexicon.entries)
-    for word, variants in lexicon.entries.items():
-        if any(not names.issuperset(v.phones) for v in variants):
-            entries[word] = tuple(
-                Pronunciation(tuple(silence if p == SILENCE else p for p in v.phones), v.probability)
-                for v in variants
-            )
-            if lacking := [p for v in entries[word] for p in v.phones if p not in names]:
-                raise file_error(path, f"'{word}' has the phone {lacking[0]}, which the model lacks")
+    entries = dict(speakable(_read_any_lexicon(path, encoding), names, path).entries)
+    for word, variants in entries.items() if SILENCE not in names else ():
+        if any(SILENCE in variant.phones for variant in variants):
+            renamed = (tuple(silence if phone == SILENCE else phone for phone in v.phones) for v in variants)
+            entries[word] = tuple(map(Pronunciation, renamed, (v.probability for v in variants)))
     quiet = {base_phone(name) for name, speech in zip(phones.names, phones.speech, strict=True) if not speech}
     return Lexicon(entries, frozenset({SILENCE, *quiet}))

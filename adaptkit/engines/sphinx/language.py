@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from adaptkit.engines.speakable import speakable
 from adaptkit.engines.sphinx.model import SphinxModel
 from adaptkit.engines.sphinx.pocket import pocketsphinx
 from adaptkit.errors import file_error
 from adaptkit.formats.arpa import read_arpa
-from adaptkit.lang.lexicon import Lexicon, without_stress
+from adaptkit.lang.lexicon import Lexicon
 
 GRAMMAR_SUFFIXES = (".gram", ".jsgf")
 _BINARY_TITLES = (b"Trie Language Model", b"Darpa Trigram LM")
@@ -75,16 +76,13 @@ def _letter_case(words: Sequence[str], lm: Path | None) -> Callable[[str], str]:
 
 def dictionary_text(lexicon: Lexicon, source: str | Path, model: SphinxModel, lm: Path | None) -> str:
     """A dictionary in the language model's letter case, without fillers or unmodelled stress marks."""
-    phones = set(model.mdef.phones)
-    if not phones.issuperset(lexicon.phones):
-        lexicon = without_stress(lexicon)
-    words = [word for word in lexicon.entries if word not in lexicon.fillers]
+    spoken = {word: variants for word, variants in lexicon.entries.items() if word not in lexicon.fillers}
+    lexicon = speakable(Lexicon(spoken), set(model.mdef.phones), source)
+    words = list(lexicon.entries)
     case = _letter_case(words, lm)
     spellings: dict[str, dict[tuple[str, ...], None]] = {}
     for word in words:
         for variant in lexicon.entries[word]:
-            if lacking := [phone for phone in variant.phones if phone not in phones]:
-                raise file_error(source, f"'{word}' has the phone {lacking[0]}, which the model lacks")
             spellings.setdefault(case(word), {})[variant.phones] = None
     return "".join(
         f"{word}{f'({number})' if number > 1 else ''} {' '.join(spelling)}\n"
