@@ -65,7 +65,7 @@ class InterclassMllr(Method):
     fit_kappa: NonNegative | None = 1000.0
     fit_average_weight: AverageWeight = 1.0
     fit_eigenvectors: Eigenvectors = "data"
-    fit_shrink_toward: ShrinkTarget = "identity"
+    fit_shrink_toward: Literal["zero", "identity", "speaker"] = "speaker"
     fit_frames_per_parameter: NonNegative = 5.0
 
     class_weights: bool = False
@@ -91,16 +91,15 @@ class InterclassMllr(Method):
             raise InputError("interclass_mllr has no other speaker to learn its inter-class transforms from")
         regression = PrincipalRegression(
             self.fit_eigenvectors,
-            self.fit_shrink_toward,
+            "zero" if self.fit_shrink_toward == "zero" else "identity",
             self.fit_frames_per_parameter,
             kappa=self.fit_kappa,
             average_weight=self.fit_average_weight,
         )
         ladder = forms("bias" if self.transform == "shift" else self.transform, 1, gaussians.dim)
         classes = phone_classes(gaussians, self.classes)
-        return InterclassTrainer(
-            gaussians, speakers, classes, ladder, self.training == "averaged", regression
-        )
+        averaged, toward_speaker = self.training == "averaged", self.fit_shrink_toward == "speaker"
+        return InterclassTrainer(gaussians, speakers, classes, ladder, averaged, regression, toward_speaker)
 
     def fit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> Prior:
         return self._trainer(gaussians, speakers, least=1).prior()

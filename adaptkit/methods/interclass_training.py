@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,6 +32,14 @@ def square(transforms: np.ndarray) -> np.ndarray:
     size = transforms.shape[-1]
     last = np.broadcast_to(np.eye(size)[-1:], (*transforms.shape[:-2], 1, size))
     return np.concatenate([transforms, last], axis=-2)
+
+
+def _if_invertible(transform: np.ndarray | None, otherwise: np.ndarray) -> np.ndarray:
+    return (
+        transform
+        if transform is not None and np.linalg.cond(transform[:, :-1]) < _WORST_CONDITION
+        else otherwise
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +67,8 @@ class InterclassTrainer:
     ladder: Sequence[Form]  # the forms of [T d]
     averaged: bool  # (5.19) in place of (5.18)
     regression: PrincipalRegression  # of each speaker's own transforms; its threshold also holds for [T d]
-    _own: dict[int, np.ndarray] = field(default_factory=dict)  # those transforms, by speaker
+    toward_speaker: bool  # it shrinks toward the speaker's one-class transform in place of the identity
+    _own: dict[int, np.ndarray] = field(default_factory=dict)  # each speaker's own transforms
 
     @functools.cached_property
     def _members(self) -> list[np.ndarray]:
@@ -74,15 +83,17 @@ class InterclassTrainer:
         ]
 
     def _own_transforms(self, equations: list[NormalEquations]) -> np.ndarray:
-        """A class without an invertible transform takes that of all the speaker's speech, or the identity."""
-        everything = sum(equations[1:], equations[0])
-        transforms = [identity_transform(self.gaussians.dim)]
-        for number, (own, scatter) in enumerate(zip([everything, *equations], self._scatters, strict=True)):
-            found = self.regression.estimate(own, scatter).transform
-            if found is None or not np.linalg.cond(found[:, :-1]) < _WORST_CONDITION:
-                found = transforms[min(number, 1)]
-            transforms.append(found)
-        return np.array(transforms[2:])
+        """A class without an invertible transform takes the speaker's one-class one, or else the identity."""
+        identity, everything = identity_transform(self.gaussians.dim), sum(equations[1:], equations[0])
+        overall = _if_invertible(self.regression.estimate(everything, self._scatters[0]).transform, identity)
+        # With this change taken out of the frames, the identity stands for the one-class transform.
+        common = (overall - identity) * self.toward_speaker
+        transforms = []
+        for own, scatter in zip(equations, self._scatters[1:], strict=True):
+            rest = replace(own, cross=own.cross - np.einsum("rij,rj->ri", own.grams, common))
+            found = self.regression.estimate(rest, scatter).transform
+            transforms.append(_if_invertible(None if found is None else found + common, overall))
+        return np.array(transforms)
 
     def _read(self, position: int) -> tuple[_Speaker, list[Moments]]:
         moments = self.speakers[position].moments

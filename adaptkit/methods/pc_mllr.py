@@ -30,7 +30,7 @@ class EigendomainMllr(Method):
 
     eigenvectors: Eigenvectors = "model"
     shrink_toward: ShrinkTarget = "zero"
-    frames_per_parameter: NonNegative = 25.0
+    frames_per_parameter: NonNegative = 50.0
     adapt_silence: bool = False
 
     @abstractmethod
@@ -48,7 +48,7 @@ class EigendomainMllr(Method):
 
 @dataclass(frozen=True)
 class PcMllr(EigendomainMllr):
-    components: PositiveInt = 15
+    components: PositiveInt = 35
 
     def regression(self) -> PrincipalRegression:
         return PrincipalRegression(

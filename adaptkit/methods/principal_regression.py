@@ -11,7 +11,6 @@ from typing import Annotated, Literal
 import numpy as np
 from annotated_types import Gt, Le
 
-from adaptkit.errors import InputError
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.regression import SINGULAR, Estimate, Form, extended, first_solvable, forms, solve_rows
 from adaptkit.methods.mean_regression import NormalEquations
@@ -117,7 +116,9 @@ class PrincipalRegression:
     def _weights(self, values: np.ndarray) -> tuple[np.ndarray, str]:
         """The components' weights, and how they miss what was asked for."""
         if self.components is not None:
-            return np.broadcast_to(np.arange(values.shape[-1]) < self.components, values.shape) * 1.0, ""
+            dim = values.shape[-1]
+            kept = np.broadcast_to(np.arange(dim) < self.components, values.shape)
+            return kept * 1.0, f"there are only {dim} components, so all" if self.components > dim else ""
         if self.kappa is not None:
             return component_weights(values, self.kappa), ""
         target = self.average_weight or 1.0
@@ -128,8 +129,6 @@ class PrincipalRegression:
     def estimate(self, equations: NormalEquations, scatter: Scatter | None) -> Estimate:
         """``scatter`` is the model's, where ``needs_scatter``. It backs off to the simpler forms of MLLR."""
         dim, grams = equations.dim, equations.grams
-        if (self.components or 0) > dim:
-            raise InputError(f"components={self.components}: the features have only {dim} dimensions")
         ladder = forms("full", 1, dim)
         if self.is_plain or equations.frames <= 0:
             return equations.estimate(ladder, self.frames_per_parameter)
@@ -142,7 +141,7 @@ class PrincipalRegression:
             basis = Basis.of(grams[:, :-1, :-1] - sums[:, :, None] * average[:, None], grams[:, :-1, :-1])
         else:
             basis = scatter.basis()
-        spanned = bool((basis.values[..., (self.components or 1) - 1] > 0).all())
+        spanned = bool((basis.values[..., min(self.components or 1, dim) - 1] > 0).all())
         weights, missed = self._weights(basis.values) if spanned else (np.zeros(dim), "")
         principal = Form("principal-component", round(weights.sum(axis=-1).mean()))
 

@@ -14,7 +14,7 @@ from adaptkit.runtime.options import NonNegative
 
 @dataclass(frozen=True)
 class WpcMllr(EigendomainMllr):
-    average_weight: AverageWeight = 0.8
+    average_weight: AverageWeight = 0.9
     kappa: NonNegative | None = None
 
     def regression(self) -> PrincipalRegression:

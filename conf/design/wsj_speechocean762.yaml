@@ -22,20 +22,19 @@ experiments:
     speakers: [child]
     draws: 1
     rows:
-      wpc_data: {options: {average_weight: [0.6, 0.9]}}
+      wpc_data: {options: {average_weight: [0.8, 0.5]}}
   s3_sweeps:
     speakers: [child]
-    amounts: [3]
     draws: 1
     rows:
-      components: {sweep: {components: [5, 15, 25, 30, 35]}}
-      average_weight: {sweep: {average_weight: [0.4, 0.6, 0.8, 0.9]}}
+      components: {sweep: {components: [5, 15, 25, 35]}}
+      average_weight: {sweep: {average_weight: [0.3, 0.6, 0.8, 0.9]}}
       threshold: {sweep: {neighbour_threshold: [250, 500, 1000, null]}}
   s3_amounts:
     speakers: [child]
     draws: 1
     rows:
-      limited: {amounts: [10, 200], options: {neighbour_threshold: [500, 1000]}}
+      limited: {amounts: [10, 200], options: {neighbour_threshold: [1000, 500]}}
       sample_means: {amounts: [10, 200], options: {neighbour_threshold: null}}
   s3_unsupervised: {speakers: [child], amounts: [1, 3, all]}
   s0_supervised: {speakers: [adult], draws: 2}  # the pool holds two sets of 5

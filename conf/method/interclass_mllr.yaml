@@ -9,7 +9,7 @@ prior_speakers: null  # use only this many of the training speakers
 fit_kappa: 1000
 fit_average_weight: 1
 fit_eigenvectors: data
-fit_shrink_toward: identity
+fit_shrink_toward: speaker   # zero, identity, or the speaker's one-class transform
 fit_frames_per_parameter: 5  # holds for the inter-class transforms too
 
 # Adapting

@@ -1,7 +1,7 @@
 # @package method.pc_mllr
-components: [15, 25, 35]
+components: [35, 25, 15]  # of each row of A that are estimated
 eigenvectors: model       # of the unadapted means (model), or of those in the adaptation speech (data)
 shrink_toward: zero       # what the dropped components of A become: zero, as published, or identity
-frames_per_parameter: 25  # frames needed for each component; with fewer, it backs off as mllr does
+frames_per_parameter: 50  # frames needed for each component; with fewer, it backs off as mllr does
 adapt_silence: false
 iterations: 1             # rounds of aligning with the adapted model and estimating again

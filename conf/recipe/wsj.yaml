@@ -49,7 +49,7 @@ experiments:
       wpc_identity:  # not in the thesis
         method: wpc_mllr
         setting: toward the identity
-        options: {<<: *thesis, shrink_toward: identity, average_weight: [0.25, 0.5]}
+        options: {<<: *thesis, shrink_toward: identity, average_weight: [0.15, 0.3]}
       full: *full
       averaged: {method: interclass_mllr, setting: averaged, options: {<<: *others, training: averaged}}
       natives:

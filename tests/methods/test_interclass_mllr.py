@@ -143,6 +143,18 @@ def test_training_follows_equations_5_18_5_19_and_5_26_on_the_frames(rng, gaussi
     assert prior["weights"][m, n] == pytest.approx(1 / np.concatenate([np.ones((1, DIM)), *errors]).mean())
 
 
+def test_shrinking_toward_the_speaker_keeps_what_all_classes_share_out_of_the_prior(rng, gaussians):
+    """Every class has the same transform, so the true inter-class transforms are the identity."""
+    target = transformed(np.eye(DIM, DIM + 1) + 0.3 * rng.normal(size=(DIM, DIM + 1)), gaussians.means)
+    speakers = [draw_speaker(rng, gaussians, target, 1, 400, noise=0)]
+
+    def error(origin):
+        prior = plain(fit_kappa=300, fit_shrink_toward=origin).fit(gaussians, speakers)
+        return np.abs(prior["transforms"] - np.eye(DIM, DIM + 1)).mean()
+
+    assert error("speaker") < error("identity") / 4 < error("zero") / 4
+
+
 def test_class_weights_follow_equation_5_27(rng, gaussians):
     population = Population(rng, gaussians)
     (stats,), weights, m = population.speakers(1), rng.uniform(0.1, 1, (4, 4)), 2

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from adaptkit.errors import InputError
 from adaptkit.hmm.regression import extended, transformed
 from adaptkit.hmm.stats import SpeakerStats, UtteranceStats
 from adaptkit.methods.mllr import Mllr
@@ -121,7 +120,7 @@ def test_the_average_weight_sets_kappa(gaussians, stats, average):
 
 
 def test_an_average_weight_out_of_reach_is_reported(gaussians, stats):
-    status = WpcMllr(average_weight=0.01).adapt(gaussians, {}, stats).status
+    status = WpcMllr(average_weight=0.01, frames_per_parameter=0).adapt(gaussians, {}, stats).status
     assert status == "backed off: no kappa gives that average weight, so the nearest"
 
 
@@ -169,6 +168,8 @@ def test_the_threshold_counts_the_components_kept(gaussians, stats):
     assert status == "backed off: too little speech for a principal-component transform, so 3-block"
 
 
-def test_more_components_than_dimensions_are_refused(gaussians, stats):
-    with pytest.raises(InputError, match="components=7: the features have only 6 dimensions"):
-        PcMllr(components=7).adapt(gaussians, {}, stats)
+def test_more_components_than_dimensions_give_mllr_and_say_so(gaussians, stats):
+    adaptation = PcMllr(components=7, frames_per_parameter=0).adapt(gaussians, {}, stats)
+    assert adaptation.status == "backed off: there are only 6 components, so all"
+    conventional = estimate(Mllr(frames_per_parameter=0), gaussians, stats)
+    np.testing.assert_allclose(adaptation.arrays["transform"], conventional, atol=1e-4)
