@@ -12,6 +12,7 @@ from adaptkit.report import wording
 from adaptkit.report.compare import Comparison, compare, rate_interval
 from adaptkit.report.record import Line, Section
 from adaptkit.report.scores import Cell, Scores
+from adaptkit.report.significance import MIN_SPEAKERS
 from adaptkit.report.tables import Column, Entry, Table, file_stem
 
 
@@ -58,6 +59,8 @@ def _statuses(line: Line, cells: list[Cell]) -> Iterator[str]:
 def _notes(scores: Scores, section: Section) -> Iterator[str]:
     yield from section.notes
     baseline = scores.baseline(section).sample
+    if section.lines and np.count_nonzero(baseline.counts[:, 1]) < MIN_SPEAKERS:
+        yield f"With fewer than {MIN_SPEAKERS} speakers, no difference is marked as significant."
     for line in section.lines:
         cells = [scores.cell(section, line, amount) for amount in line.settings]
         yield from _chosen(line, cells)

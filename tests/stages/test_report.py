@@ -160,6 +160,7 @@ def test_names_and_transcripts_stay_text_and_the_page_stands_alone(tmp_path):
     record(run, [replace(made, trials=changed)])
     report(run)
     page = Page((run.results_dir / "report.html").read_text())
+    assert "With fewer than 5 speakers, no difference is marked as significant." in page.texts
     assert not page.tags & {"script", "unk", "em", "link"}
     assert {*names, "       <unk> 가 B", "[<em>] <unk> 가 []"} <= set(page.texts)
     assert {link[:1] == "#" or link.partition(";")[0] for link in page.links} == {True, "data:image/svg+xml"}
