@@ -68,6 +68,8 @@ def _run_elsewhere(function: Callable[[_Task], _Result], task: _Task) -> tuple[_
     use_one_thread()
     keep_freed_memory()
     logger, handler = logging.getLogger("adaptkit"), BufferingHandler(capacity=1 << 30)
+    thread = threading.get_ident()
+    handler.addFilter(lambda record: record.thread == thread)  # a cluster's worker may run several tasks
     logger.setLevel(logging.DEBUG)
     logger.propagate = False
     logger.addHandler(handler)

@@ -6,7 +6,7 @@ import logging
 from dataclasses import dataclass
 
 from adaptkit.report.results import Skipped
-from adaptkit.stages.baseline import errors, subjects
+from adaptkit.stages.baseline import errors, runnable, subjects
 from adaptkit.stages.cells import decode_cells, ensure_adapted
 from adaptkit.stages.context import System, once
 from adaptkit.stages.grid import Experiment, Row, describe_options
@@ -75,7 +75,7 @@ def conditions(system: System, experiment: Experiment) -> tuple[list[Condition],
 
 
 def run(system: System) -> None:
-    for experiment in system.experiments:
+    for experiment in runnable(system):
         found, _ = conditions(system, experiment)
         log.info("%s: %d cells", experiment.name, len(found))
         ensure_adapted(system, [condition.cell for condition in found])

@@ -15,7 +15,7 @@ from adaptkit.hmm.alignment import Alignment
 from adaptkit.hmm.listener import Transcript
 from adaptkit.runtime.artefact import Artefact
 from adaptkit.runtime.store import Key, make_key
-from adaptkit.stages.baseline import Subject, decoding_engine, subjects
+from adaptkit.stages.baseline import Subject, decoding_engine, runnable, subjects
 from adaptkit.stages.context import System
 from adaptkit.stages.engine import Engine
 from adaptkit.stages.features import Speech
@@ -95,7 +95,7 @@ def own_source(system: System, experiment: Experiment, subject: Subject) -> Sour
 def needed_sources(system: System) -> list[Source]:
     """What the experiments will read. Anything else that turns out to be needed is aligned on demand."""
     found: list[Source | None] = []
-    for experiment in system.experiments:
+    for experiment in runnable(system):
         everyone = subjects(system, experiment, "eval")
         if any(row.tuned for row in experiment.rows):
             everyone = everyone + subjects(system, experiment, "dev")

@@ -68,12 +68,23 @@ def subjects(system: System, experiment: Experiment, group: Group) -> list[Subje
             if pool is not None and scores_pool(system, experiment):
                 scored, pool = pool + scored, None
             found.append(Subject(speaker, scored, pool))
-    if group == "eval" and not found:
-        tags = f" tagged {' or '.join(experiment.speakers)}" if experiment.speakers else ""
+    if group == "eval" and not found and experiment.speakers is None:
+        raise InputError(f"{corpus(system).title} has no evaluation speaker with an utterance to score")
+    return found
+
+
+def runnable(system: System) -> list[Experiment]:
+    """The system's experiments, but for those whose tags no evaluation speaker of this corpus has."""
+    found = [experiment for experiment in system.experiments if subjects(system, experiment, "eval")]
+    if not found:
         raise InputError(
-            f"experiment {experiment.name}: {corpus(system).title} has no evaluation speaker{tags}"
+            f"experiment {system.experiments[0].name}: {no_speakers(system, system.experiments[0])}"
         )
     return found
+
+
+def no_speakers(system: System, experiment: Experiment) -> str:
+    return f"{corpus(system).title} has no evaluation speaker tagged {' or '.join(experiment.speakers or ())}"
 
 
 def errors(system: System, scored: Speech, recognised: Words) -> int:

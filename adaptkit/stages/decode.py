@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from adaptkit.methods.base import Adaptation
 from adaptkit.report.results import ExperimentResult, Recognised, Trial
 from adaptkit.search.decoder import SearchOptions
 from adaptkit.stages.adapt import conditions
-from adaptkit.stages.baseline import Subject, Words, decoding_engine, subjects, unadapted_words
+from adaptkit.stages.baseline import (
+    Subject,
+    Words,
+    decoding_engine,
+    no_speakers,
+    runnable,
+    subjects,
+    unadapted_words,
+)
 from adaptkit.stages.cells import decode_cells
 from adaptkit.stages.context import System
 from adaptkit.stages.draws import Portion
@@ -30,6 +40,11 @@ def _notes(system: System, experiment: Experiment) -> list[str]:
             f"options chosen on {dev} development speakers." if dev else "no development speakers to tune on."
         ),
     ]
+
+
+def _empty_result(system: System, experiment: Experiment) -> ExperimentResult:
+    labels = (corpus(system).title, provenance(system), unit(system))
+    return ExperimentResult(experiment.name, experiment.title, experiment.mode, *labels, trials=())
 
 
 def _result(system: System, experiment: Experiment) -> ExperimentResult:
@@ -67,12 +82,16 @@ def _result(system: System, experiment: Experiment) -> ExperimentResult:
                     options=setting.options,
                 )
             )
-    labels = (corpus(system).title, provenance(system), unit(system))
-    notes = _notes(system, experiment)
-    return ExperimentResult(
-        experiment.name, experiment.title, experiment.mode, *labels, trials, skipped, notes=notes
+    return replace(
+        _empty_result(system, experiment), trials=trials, skipped=skipped, notes=_notes(system, experiment)
     )
 
 
 def results(system: System) -> list[ExperimentResult]:
-    return [_result(system, experiment) for experiment in system.experiments]
+    possible = runnable(system)
+    return [
+        _result(system, experiment)
+        if experiment in possible
+        else replace(_empty_result(system, experiment), skipped_because=no_speakers(system, experiment))
+        for experiment in system.experiments
+    ]

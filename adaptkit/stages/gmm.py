@@ -5,7 +5,7 @@ from __future__ import annotations
 from adaptkit.features.front_end import FeatureOptions
 from adaptkit.hmm.alignment import AlignOptions
 from adaptkit.stages import adapt, align, features, prepare, stats, train
-from adaptkit.stages.baseline import DecodeOptions, decoding_engine
+from adaptkit.stages.baseline import DecodeOptions, decoding_engine, runnable
 from adaptkit.stages.context import System
 from adaptkit.stages.decode import results
 from adaptkit.stages.models import publish_graph
@@ -31,7 +31,7 @@ def check(system: System) -> None:
 
 
 def _align(system: System) -> None:
-    engine = decoding_engine(system, system.experiments[0])
+    engine = decoding_engine(system, runnable(system)[0])
     if engine.graph is not None and engine.search is not None:
         publish_graph(system, engine.model, engine.graph, engine.search)
     align.run(system)

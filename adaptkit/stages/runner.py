@@ -53,8 +53,8 @@ def open_run(stack: ExitStack, overrides: Sequence[str], swept: Sequence[str] = 
     settings, experiments = Settings.of(config), tuple(read_experiments(config))
     exp_dir = settings.exp_dir.expanduser().resolve()
     results_dir = exp_dir / "results" / re.sub(r"[^\w.,=+-]", "_", ",".join(swept))
-    jobs = stack.enter_context(open_jobs(config["executor"], settings.nj, exp_dir))
     stack.enter_context(use_folder(exp_dir))
+    jobs = stack.enter_context(open_jobs(config["executor"], settings.nj, exp_dir))
     return Run(config, tuple(overrides), experiments, exp_dir, results_dir, jobs)
 
 

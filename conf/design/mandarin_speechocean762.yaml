@@ -3,6 +3,7 @@
 # have too little speech for more than one MLLR class, so MAP follows MLLR in making their models.
 model: {leaves: 800, gaussians: 5000}
 task: {kind: phone_loop}
+decode: {max_active: 500}
 
 experiments:
   supervised:

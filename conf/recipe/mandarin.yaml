@@ -10,6 +10,7 @@ recipe:
 
 model: {leaves: 2392, gaussians: 19136}
 task: {kind: word_loop}
+decode: {lm_weight: 10, insertion_penalty: [0, -2, -4, 2]}  # with no LM, the weight would only repeat the penalty
 
 # Tables I to III of Zhang, Zhang and Li (2011).
 experiments:

@@ -6,6 +6,9 @@ recipe:
   name: speechocean762
   title: Every method on non-native English
 
+model: {leaves: 1000, gaussians: 6000}
+decode: {max_active: 1000}
+
 experiments:
   supervised:
     title: Supervised adaptation

@@ -1,0 +1,67 @@
+"""Cross-validation on the speaker's own speech: how wide a prior it supports, and whether to adapt at all."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptkit.hmm.stats import UtteranceStats, sum_moments
+from adaptkit.methods.auto.covariance import Covariance, Space
+from adaptkit.methods.auto.posterior import Observed, Posterior
+
+SCALES = 2.0 ** np.arange(-3, 7)
+SHARES = (1.0, 0.5, 0.25)  # of the adaptation to keep
+
+_FOLDS = 3
+_STEPS = 8
+_SCALE_PENALTY = 4.0  # held-out nats that each squared doubling of the scale must earn
+_TOLERANCE = 0.1  # nats a frame: a held-out loss smaller than this is noise
+
+
+@dataclass(frozen=True)
+class Verdict:
+    scale: float
+    share: float  # 0 refuses the adaptation
+    gain: float  # in held-out log-likelihood a frame, at the full share
+
+
+def folds(utterances: Sequence[UtteranceStats]) -> list[list[UtteranceStats]]:
+    """Up to three utterances are left out one at a time, and more in three groups. One is cut in two."""
+    if len(utterances) > 1:
+        return [list(utterances[n::_FOLDS]) for n in range(min(_FOLDS, len(utterances)))]
+    (whole,) = utterances
+    middle = np.searchsorted(whole.frame, whole.frame[len(whole.frame) // 2])
+    halves = (slice(middle), slice(middle, None))
+    return [
+        [UtteranceStats(whole.frames, whole.frame[h], whole.gaussian[h], whole.posterior[h])] for h in halves
+    ]
+
+
+def cross_validate(
+    space: Space,
+    covariance: Covariance,
+    rows: np.ndarray,
+    centre: np.ndarray,
+    observed: Observed,
+    utterances: Sequence[UtteranceStats],
+) -> Verdict:
+    """Gains are those of speech frames over the unadapted model, so they include what the prior mean ``centre`` does."""
+    linear, quadratic = np.zeros((2, len(SCALES)))
+    for fold in folds(utterances):
+        held_out = Observed.of(space, sum_moments(fold), rows, centre)
+        posterior = Posterior(covariance, observed - held_out, _STEPS, scale=4.0, tolerance=0.01)
+        held_out = held_out.within(space.gaussians.speech[rows])
+        pull = held_out.pull + held_out.precision * centre
+        for n, scale in enumerate(SCALES):
+            offsets = centre + posterior.offsets(scale)
+            linear[n] += np.vdot(offsets, pull)
+            quadratic[n] += np.vdot(offsets, held_out.precision * offsets) / 2
+    best = int(np.argmax(linear - quadratic - _SCALE_PENALTY * np.log2(SCALES) ** 2))
+    frames = sum(float(u.posterior[space.gaussians.speech[u.gaussian]].sum()) for u in utterances)
+    gains = [(share * linear[best] - share**2 * quadratic[best]) / frames for share in SHARES]
+    if gains[0] > -_TOLERANCE:
+        return Verdict(float(SCALES[best]), 1.0, gains[0])
+    share = SHARES[int(np.argmax(gains))] if max(gains) > 0 else 0.0
+    return Verdict(float(SCALES[best]), share, gains[0])

@@ -1,0 +1,200 @@
+"""Learning the prior from other speakers: its mean, its eigenvoices and eigenphones, and its weights."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptkit.hmm.gaussians import Gaussians
+from adaptkit.hmm.stats import Moments, SpeakerStats, sum_moments
+from adaptkit.methods.auto.covariance import INDEPENDENT, SHARED_BY_DIMENSIONS, TERMS, Covariance, Space
+from adaptkit.methods.auto.posterior import Observed, Posterior, discounted
+from adaptkit.methods.base import Prior
+
+log = logging.getLogger(__name__)
+
+_VOICES = 32
+_EIGENPHONES = 48
+_MIN_BASIS_SPEAKERS = 4
+_BASIS_BYTES = 500e6  # of speakers' offsets held at once; the speakers with most speech are kept
+_TUNING_SPEAKERS = 32  # at most, and at most a quarter of all
+_EPISODES = 180
+_EPISODE_SIZES = (1, 3, 8)  # utterances to adapt on
+_HELD_OUT = 8  # utterances at most
+_STEPS = 16
+_POOLED_PRIOR = 10.0  # frames
+_TERM_RATE, _DIMENSION_RATE = 0.08, 0.04  # Adam's steps in log weight
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """All speakers' occupancy (G,), and their summed offsets from the model's means (G, D)."""
+
+    space: Space
+    occupancy: np.ndarray
+    summed: np.ndarray
+
+    @staticmethod
+    def _own(space: Space, moments: Moments) -> np.ndarray:
+        return (
+            moments.first_order - moments.occupancy[:, None] * space.gaussians.means[moments.index]
+        ) / space.unit
+
+    @staticmethod
+    def of(space: Space, speakers: Sequence[SpeakerStats]) -> tuple[Pooled, np.ndarray]:
+        """Also each speaker's number of frames."""
+        occupancy, summed, frames = np.zeros(len(space.gaussians)), np.zeros(space.gaussians.means.shape), []
+        for speaker in speakers:
+            moments = speaker.moments
+            occupancy[moments.index] += moments.occupancy
+            summed[moments.index] += Pooled._own(space, moments)
+            frames.append(moments.occupancy.sum())
+        return Pooled(space, occupancy, summed), np.array(frames)
+
+    def without(self, moments: Moments) -> np.ndarray:
+        """How the means at ``moments.index`` would move had this speaker not been there.
+
+        A model that was trained on a speaker fits the speaker too well. Moving the means by this makes a
+        training speaker look like a new one.
+        """
+        occupancy, summed = self.occupancy[moments.index, None] + _POOLED_PRIOR, self.summed[moments.index]
+        rest = (summed - self._own(self.space, moments)) / (occupancy - moments.occupancy[:, None])
+        return (rest - summed / occupancy).astype(np.float32)
+
+
+def _speaker_offsets(
+    space: Space, weights: np.ndarray, pooled: Pooled, speakers: Sequence[SpeakerStats]
+) -> np.ndarray:
+    """(S, G, D): each speaker's posterior mean under the terms that need no other speaker."""
+    everywhere = Covariance(space, np.arange(len(space.gaussians)), weights)
+    offsets = np.empty((len(speakers), *space.gaussians.means.shape), np.float32)
+    for out, speaker in zip(offsets, speakers, strict=True):
+        moments = speaker.moments
+        covariance = Covariance(space, moments.index, weights)
+        own = sum_moments([discounted(u) for u in speaker.utterances])
+        posterior = Posterior(
+            covariance,
+            Observed.of(space, own, moments.index, pooled.without(moments)),
+            _STEPS,
+            tolerance=0.01,
+        )
+        out[:] = everywhere.lift(covariance.project(posterior.dual()))
+        out[moments.index] = posterior.offsets()
+    return offsets
+
+
+def _basis(offsets: np.ndarray, chosen: np.ndarray, occupancy: np.ndarray) -> dict[str, np.ndarray]:
+    """The mean and the occupancy-weighted principal components of the ``chosen`` speakers, at their scale."""
+    total, gaussians, dim = offsets.shape
+    count, root = len(chosen), np.sqrt(occupancy / occupancy.sum()).astype(np.float32)
+    centring = np.zeros((total, count), np.float32)  # from all speakers to the chosen ones, less their mean
+    centring[chosen] = (np.eye(count) - 1 / count) / np.sqrt(count)
+    flat = offsets.reshape(total, -1)
+    gram = np.zeros((total, total))
+    for start in range(0, gaussians, 512):
+        part = (offsets[:, start : start + 512] * root[start : start + 512, None]).reshape(total, -1)
+        gram += part @ part.T
+    mixing = centring @ np.linalg.eigh(centring.T @ gram @ centring)[1][:, ::-1][:, : min(_VOICES, count - 1)]
+    voices = (flat.T @ mixing.astype(np.float32)).reshape(gaussians, dim, -1)
+
+    # Eigenphones, by subspace iteration on the (G, S D) matrix of centred offsets.
+    def to_gaussians(directions: np.ndarray) -> np.ndarray:
+        spread = np.tensordot(centring, directions.reshape(count, dim, -1), 1)
+        return sum((offsets[s] @ spread[s] for s in chosen), np.float32(0))
+
+    def to_speakers(columns: np.ndarray) -> np.ndarray:
+        return np.tensordot(centring.T, offsets.mT @ columns, 1).reshape(count * dim, -1)
+
+    rank = min(_EIGENPHONES, gaussians, (count - 1) * dim)
+    directions = np.random.default_rng(0).normal(size=(count * dim, rank)).astype(np.float32)
+    for _ in range(3):
+        directions = np.linalg.qr(to_speakers(root[:, None] ** 2 * to_gaussians(directions)))[0]
+    mean = (np.isin(np.arange(total), chosen) / np.float32(count)).astype(np.float32) @ flat
+    phones = to_gaussians(directions) / np.float32(np.sqrt(dim))
+    return {"mean": mean.reshape(gaussians, dim), "eigenvoices": voices, "eigenphones": phones}
+
+
+def held_out_gradient(
+    covariance: Covariance, seen: Observed, held_out: Observed, steps: int = _STEPS, tolerance: float = 3e-3
+) -> tuple[float, np.ndarray]:
+    """The held-out gain of adapting on ``seen``, and its (terms, D) gradient in the log weights.
+
+    With g the gain's gradient in the offsets and beta = (K + V)^-1 K g, a weight's part is (g - beta)' K alpha.
+    """
+    posterior = Posterior(covariance, seen, steps, tolerance=tolerance)
+    offsets = posterior.offsets()
+    slope = held_out.pull - held_out.precision * offsets
+    spread = covariance @ slope + covariance.independent * slope
+    adjoint = Posterior(
+        covariance, Observed(seen.precision, seen.precision * spread), steps, tolerance=tolerance
+    )
+    parts = covariance.by_weight(slope - adjoint.dual(), posterior.dual())
+    # A dual is accurate once lifted, and a residual as it stands, which is what the independent term needs.
+    parts[INDEPENDENT] = (covariance.independent * (slope - adjoint.parts()[1]) * posterior.parts()[1]).sum(
+        axis=0
+    )
+    return held_out.gain(offsets), parts
+
+
+def _learn_weights(
+    space: Space, start: np.ndarray, pooled: Pooled, speakers: Sequence[SpeakerStats]
+) -> np.ndarray:
+    """Stochastic ascent on held-out likelihood: a log weight for each term, and a correction by dimension."""
+    rng, dim = np.random.default_rng(0), start.shape[1]
+    rates = np.append(_TERM_RATE, np.full(dim, _DIMENSION_RATE)) * np.ones((len(TERMS), 1))
+    rates[SHARED_BY_DIMENSIONS, 1:] = 0
+    logs, momentum, energy, average = np.zeros((4, *rates.shape))
+    loaded = [(speaker, speaker.moments.index, pooled.without(speaker.moments)) for speaker in speakers]
+    for episode in range(_EPISODES):
+        speaker, index, shift = loaded[episode % len(loaded)]
+        shuffled = [speaker.utterances[n] for n in rng.permutation(len(speaker.utterances))]
+        size = min(int(rng.choice(_EPISODE_SIZES)), len(shuffled) - 1)
+        seen = sum_moments([discounted(u) for u in shuffled[:size]])
+        held_out = sum_moments(shuffled[size : size + _HELD_OUT]).within(space.gaussians.speech)
+        rows = np.union1d(seen.index, held_out.index)
+        centre = shift[np.searchsorted(index, rows)] + (
+            space.prior["mean"][rows] if "mean" in space.prior else 0
+        )
+        covariance = Covariance(space, rows, start * np.exp(logs[:, :1] + logs[:, 1:]))
+        _, gradient = held_out_gradient(
+            covariance, *(Observed.of(space, m, rows, centre) for m in (seen, held_out))
+        )
+        gradient = np.column_stack([gradient.sum(axis=1), gradient]) / max(held_out.occupancy.sum(), 1)
+        momentum += 0.2 * (gradient - momentum)
+        energy += max(0.03, 1 / (episode + 1)) * (gradient**2 - energy)
+        logs += rates * momentum / (np.sqrt(energy) + 1e-12)
+        average += (logs - average) / max(1, episode + 1 - 2 * _EPISODES // 3)  # of the last third
+    return start * np.exp(average[:, :1] + average[:, 1:])
+
+
+def learn_prior(gaussians: Gaussians, speakers: Sequence[SpeakerStats], start: np.ndarray) -> Prior:
+    """The weights are learnt on speakers left out of the basis; the basis is then made from everyone."""
+    bare = Space(gaussians, {})
+    pooled, frames = Pooled.of(bare, speakers)
+    room = max(_MIN_BASIS_SPEAKERS, int(_BASIS_BYTES / (4 * gaussians.means.size)))
+    kept = [speakers[n] for n in np.sort(np.argsort(-frames, kind="stable")[:room]) if frames[n] > 0]
+    able = [n for n, speaker in enumerate(kept) if len(speaker.utterances) > 1]
+    able = sorted(able, key=lambda n: len(kept[n].utterances) < 2 * _EPISODE_SIZES[1])
+    able = able[: max(4, sum(len(kept[n].utterances) >= 2 * _EPISODE_SIZES[1] for n in able))]
+    prior: dict[str, np.ndarray] = {"classes": bare.classes, "weights": start}
+    if len(kept) <= _MIN_BASIS_SPEAKERS:
+        log.info(
+            "auto: %d speakers are too few for eigenvoices and eigenphones, which are left out", len(kept)
+        )
+        tuning, offsets = able, None
+    else:
+        tuning = able[1 :: max(4, len(able) // _TUNING_SPEAKERS)] or able
+        offsets = _speaker_offsets(bare, start, pooled, kept)
+        prior |= _basis(offsets, np.setdiff1d(np.arange(len(kept)), tuning), pooled.occupancy)
+    if tuning:
+        prior["weights"] = _learn_weights(Space(gaussians, prior), start, pooled, [kept[n] for n in tuning])
+    if offsets is not None:
+        prior |= _basis(offsets, np.arange(len(kept)), pooled.occupancy)
+    learnt = ", ".join(
+        f"{term} {weight:.2g}" for term, weight in zip(TERMS, prior["weights"].mean(axis=1), strict=True)
+    )
+    log.debug("auto: weights from %d speakers, averaged over dimensions: %s", len(tuning), learnt)
+    return prior

@@ -1,0 +1,198 @@
+"""N-best beam search over a SearchGraph.
+
+Each node keeps the N cheapest distinct word sequences that reach it. Paths that meet in a node share their
+future, so but for the beam the N best sentences are exact. A word sequence is a number, the node of a trie.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from adaptkit.runtime.compiled import kernel
+from adaptkit.search.decoder import Hypothesis, SearchOptions
+from adaptkit.search.graph import (
+    COST,
+    END_ARC,
+    FINAL_COST,
+    FIRST_ARC,
+    FIRST_EPSILON,
+    LOOP_COST,
+    NEVER,
+    NEXT,
+    NEXT_COST,
+    STATE,
+    TARGET,
+    TARGET_STATE,
+    UNIT,
+    WORD,
+    SearchGraph,
+)
+
+# A table of tokens is (nodes, N + 1, 2) int64. Row 0 of a node counts its tokens; rows from 1 hold each one's
+# cost and word sequence, cheapest first.
+_ENDLESS = 1 << 62
+
+
+@kernel
+def _offer(table: np.ndarray, node: int, cost: int, sequence: int) -> bool:
+    """Give a node a token, unless it has the sequence more cheaply or is full of cheaper ones."""
+    held = table[node, 0, 0]
+    place = 1
+    while place <= held and table[node, place, 1] != sequence:
+        place += 1
+    if place > held and place < table.shape[1]:
+        table[node, 0, 0] = place
+    else:
+        place = min(place, held)
+        if table[node, place, 0] <= cost:
+            return False
+    while place > 1 and table[node, place - 1, 0] > cost:
+        table[node, place, 0], table[node, place, 1] = table[node, place - 1, 0], table[node, place - 1, 1]
+        place -= 1
+    table[node, place, 0], table[node, place, 1] = cost, sequence
+    return True
+
+
+@kernel
+def _extended(trie: dict[tuple[int, int], int], sequence: int, word: int) -> int:
+    return trie.setdefault((sequence, word), len(trie))
+
+
+@kernel
+def _follow_epsilons(
+    nodes: np.ndarray,
+    arcs: np.ndarray,
+    table: np.ndarray,
+    active: list[int],
+    trie: dict[tuple[int, int], int],
+    limit: int,
+    penalty: int,
+) -> None:
+    waiting = [node for node in active if nodes[node, FIRST_EPSILON] < nodes[node, END_ARC]]
+    while waiting:
+        node = waiting.pop()
+        for a in range(nodes[node, FIRST_EPSILON], nodes[node, END_ARC]):
+            target, word, changed = np.int64(arcs[a, TARGET]), np.int64(arcs[a, WORD]), False
+            for n in range(1, table[node, 0, 0] + 1):
+                cost, sequence = (
+                    table[node, n, 0] + arcs[a, COST] + (penalty if word else 0),
+                    table[node, n, 1],
+                )
+                if cost >= limit:
+                    break
+                if table[target, 0, 0] == 0:
+                    active.append(target)
+                changed |= _offer(table, target, cost, _extended(trie, sequence, word) if word else sequence)
+            if changed:
+                waiting.append(target)
+
+
+@kernel
+def _step(
+    nodes: np.ndarray,
+    arcs: np.ndarray,
+    table: np.ndarray,
+    active: list[int],
+    following: np.ndarray,
+    trie: dict[tuple[int, int], int],
+    acoustic: np.ndarray,
+    limit: int,
+    beam: int,
+    penalty: int,
+) -> list[int]:
+    """Move the tokens below ``limit`` through one frame into ``following``, whose active nodes it gives."""
+    reached, bound = active[:0], _ENDLESS
+    for node in active:
+        first, held, table[node, 0, 0] = nodes[node, FIRST_ARC], table[node, 0, 0], 0
+        if table[node, 1, 0] >= limit:
+            continue
+        for a in range(
+            first - 2, nodes[node, FIRST_EPSILON]
+        ):  # the self-loop, the node's own arc, the listed
+            if a >= first:
+                target, word, state = (
+                    np.int64(arcs[a, TARGET]),
+                    np.int64(arcs[a, WORD]),
+                    arcs[a, TARGET_STATE],
+                )
+                step = arcs[a, COST] + (penalty if word else 0)
+            else:
+                target, word = node if a == first - 2 else np.int64(nodes[node, NEXT]), 0
+                step, state = nodes[node, LOOP_COST if a == first - 2 else NEXT_COST], nodes[target, STATE]
+                if step >= NEVER:
+                    continue
+            for n in range(1, held + 1):
+                cost, sequence = table[node, n, 0] + step + acoustic[state], table[node, n, 1]
+                if cost >= bound or table[node, n, 0] >= limit:
+                    break
+                bound = min(bound, cost + beam)
+                if following[target, 0, 0] == 0:
+                    reached.append(target)
+                _offer(following, target, cost, _extended(trie, sequence, word) if word else sequence)
+    return reached
+
+
+@kernel
+def _search(
+    nodes: np.ndarray,
+    arcs: np.ndarray,
+    start: int,
+    acoustic: np.ndarray,
+    size: int,
+    penalty: int,
+    beam: int,
+    max_active: int,
+) -> tuple[list[tuple[int, int, int]], list[tuple[int, int]]]:
+    """The last frame's tokens as cost, final cost and sequence; and each sequence's parent and last word."""
+    table, following = np.zeros((2, len(nodes), size + 1, 2), np.int64)
+    trie, active, limit = {(0, 0): 0}, [start], beam
+    _offer(table, start, 0, 0)
+    _follow_epsilons(nodes, arcs, table, active, trie, limit, penalty)
+    for frame in acoustic:
+        active = _step(nodes, arcs, table, active, following, trie, frame, limit, beam, penalty)
+        table, following = following, table
+        if not active:
+            break
+        best = np.array([table[node, 1, 0] for node in active])
+        limit = best.min() + beam
+        if len(best) > max_active:
+            limit = min(limit, np.partition(best, max_active - 1)[max_active - 1] + 1)
+        _follow_epsilons(nodes, arcs, table, active, trie, limit, penalty)
+    tokens = [
+        (table[node, n, 0], np.int64(nodes[node, FINAL_COST]), table[node, n, 1])
+        for node in active
+        for n in range(1, table[node, 0, 0] + 1)
+        if table[node, n, 0] < limit
+    ]
+    return tokens, list(trie.keys())
+
+
+def decode_nbest(
+    graph: SearchGraph, scores: np.ndarray, options: SearchOptions, size: int
+) -> list[Hypothesis]:
+    """The distinct sentences that survive the beam, best first, given (tied states, T) log-likelihoods.
+
+    Each final node gives up to ``size``, so there may be more; the first ``size`` are the best of all.
+    """
+    if len(scores) < graph.num_states:
+        raise ValueError(f"the graph needs the scores of {graph.num_states} tied states, not {len(scores)}")
+    tokens, trie = _search(
+        graph.nodes,
+        graph.arcs,
+        graph.start,
+        np.rint(scores.T * np.float64(-UNIT / options.lm_weight)).astype(np.int64, order="C"),
+        size,
+        round(UNIT * options.insertion_penalty),
+        max(1, min(round(UNIT * options.beam), NEVER // 4)),
+        options.max_active,
+    )
+    ended = [(cost + final, sequence) for cost, final, sequence in tokens if final < NEVER]
+    found: dict[int, Hypothesis] = {}
+    for cost, last in sorted(ended or [(cost, sequence) for cost, _, sequence in tokens]):
+        if last not in found:
+            words, sequence = [], last
+            while sequence:
+                sequence, label = trie[sequence]
+                words.append(graph.words[label])
+            found[last] = Hypothesis(tuple(reversed(words)), cost / UNIT, bool(ended))
+    return list(found.values())
