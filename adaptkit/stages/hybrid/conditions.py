@@ -1,0 +1,103 @@
+"""One way to recognise a speaker, and the choice among such ways on the development speakers."""
+
+from __future__ import annotations
+
+import logging
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adaptkit.hybrid.adaptation import choose
+from adaptkit.hybrid.options import SpeakerSpace
+from adaptkit.search.decoder import SearchOptions
+from adaptkit.stages.baseline import DecodeOptions, errors, subjects
+from adaptkit.stages.context import System, once
+from adaptkit.stages.draws import Portion
+from adaptkit.stages.features import Speech, frame_seconds
+from adaptkit.stages.grid import Experiment
+from adaptkit.stages.hybrid.decoding import Decoder, Search, candidates, decode
+from adaptkit.stages.hybrid.graph import graph_key
+from adaptkit.stages.hybrid.networks import sensitive_plan, train_networks, unadapted_plan
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Condition:
+    search_options: SearchOptions
+    method: SpeakerSpace | None = None  # None for the speaker-independent network
+    amount: str = "1"  # of speech after which adaptation starts afresh
+    draw: int = 0  # 0 takes a speaker's utterances in the corpus's order, and any other shuffles them
+
+    def decoder(self, system: System) -> Decoder:
+        if self.method is None:
+            return Decoder.of(system, unadapted_plan(system))
+        return Decoder.of(system, sensitive_plan(system), self.method.points)
+
+    @property
+    def search(self) -> Search:
+        if self.method is not None and self.method.combine == "sum":
+            return Search(self.search_options, self.method.nbest)
+        return Search(self.search_options)
+
+    def sessions(self, system: System, speech: Speech) -> list[tuple[int, ...]]:
+        """The runs of utterances that adaptation accumulates over."""
+        portion, rest = Portion.of(self.amount, frame_seconds(system)), list(range(len(speech.ids)))
+        if self.draw:
+            rng = np.random.default_rng(
+                [system.settings.seed, self.draw, zlib.crc32(speech.speaker.encode())]
+            )
+            rng.shuffle(rest)
+        found = []
+        while rest:
+            found.append(portion.take(rest, speech.lengths))
+            rest = rest[len(found[-1]) :]
+        return found
+
+    def words(self, system: System, speech: Speech) -> list[tuple[str, ...]]:
+        """Of each utterance, once ``decode_conditions`` has run."""
+        decoder, combine = self.decoder(system), self.method.combine if self.method else "max"
+        found, log_prior = candidates(decoder, self.search, speech), decoder.points.log_prior
+        heard: dict[int, tuple[str, ...]] = {}
+        for session in self.sessions(system, speech):
+            chosen = choose(
+                (found[number] for number in session), log_prior, combine, self.search_options.beam
+            )
+            heard.update(zip(session, chosen, strict=True))
+        return [heard[number] for number in range(len(found))]
+
+
+def decode_conditions(system: System, conditions: Sequence[Condition], speakers: Sequence[Speech]) -> None:
+    searches: dict[Decoder, list[Search]] = {}
+    for condition in conditions:
+        searches.setdefault(condition.decoder(system), []).append(condition.search)
+    for decoder, listed in searches.items():
+        decode(system, decoder, listed, speakers)
+
+
+def fewest_errors(system: System, experiment: Experiment, conditions: Sequence[Condition]) -> Condition:
+    """The best on the development speakers. The first wins a tie, or if there are none."""
+    dev = [subject.scored for subject in subjects(system, experiment, "dev")]
+    if len(conditions) == 1 or not dev:
+        return conditions[0]
+    decode_conditions(system, conditions, dev)
+    totals = [sum(errors(system, speech, c.words(system, speech)) for speech in dev) for c in conditions]
+    for condition, total in zip(conditions, totals, strict=True):
+        log.debug("%s: %d errors on development speakers with %s", experiment.name, total, condition)
+    return conditions[totals.index(min(totals))]
+
+
+@once
+def unadapted(system: System, experiment: Experiment) -> Condition:
+    """The speaker-independent network at its best LM weight, then penalty. Adaptation keeps the two."""
+    graph_key(system)  # a fault in the grammar is found before the long wait
+    train_networks(system)
+    options = system.options(DecodeOptions, "decode")
+    search = SearchOptions(1.0, options.candidates("insertion_penalty")[0], options.beam, options.max_active)
+    for name in ("lm_weight", "insertion_penalty"):
+        tried = [Condition(replace(search, **{name: value})) for value in options.candidates(name)]
+        search = fewest_errors(system, experiment, tried).search_options
+    scale = experiment.lm_weight_scale
+    return Condition(replace(search, lm_weight=search.lm_weight * scale, beam=search.beam / scale))
