@@ -15,6 +15,7 @@ from adaptkit.corpora.splits import assign_roles, dev_or_eval
 from adaptkit.errors import file_error
 from adaptkit.formats.kaldi_data import read_data_dir, read_keyed
 from adaptkit.lang.lexicon import read_lexicon, without_stress
+from adaptkit.runtime.options import PositiveInt
 
 _ADULT_AGE = 18
 _LEXICON = "resource/lexicon.txt"
@@ -22,7 +23,7 @@ _LEXICON = "resource/lexicon.txt"
 
 @dataclass(frozen=True)
 class Options(CorpusOptions):
-    pass
+    eval_step: PositiveInt = 1
 
 
 def _tagged(speakers: list[Speaker], path: Path, encoding: str | None) -> list[Speaker]:
@@ -42,13 +43,15 @@ def prepare(options: Options, context: Context) -> Corpus:
     )
     testing = _tagged(speakers_of(test, "eval"), root / "test" / "spk2age", context.encoding)
     groups = dev_or_eval(speaker.id for speaker in testing)
+    evaluated = sorted(name for name, group in groups.items() if group == "eval")
+    dropped = set(evaluated) - set(evaluated[:: options.eval_step])
     speakers = (
         *_tagged(speakers_of(train, "train"), root / "train" / "spk2age", context.encoding),
-        *(replace(speaker, group=groups[speaker.id]) for speaker in testing),
+        *(replace(speaker, group=groups[speaker.id]) for speaker in testing if speaker.id not in dropped),
     )
     return Corpus(
         "speechocean762",
         speakers,
-        assign_roles(utterances_of(train + test), speakers),
+        assign_roles([u for u in utterances_of(train + test) if u.speaker not in dropped], speakers),
         without_stress(read_lexicon(root / _LEXICON, context.encoding)),
     )

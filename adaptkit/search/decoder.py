@@ -109,7 +109,7 @@ def _follow_epsilons(
                 cell, moved = cells[target], token + ((arcs[a, COST] + penalty * (word != 0)) << 32)
                 if moved < limit and (moved | _LINK) < cell.best:
                     row = links[0, 0]
-                    if row == len(links) or depth == len(stack):
+                    if row == len(links) or depth == len(stack) or moved < -(NEVER << 32):
                         return -1
                     if word:
                         links[0, 0], links[row, 0], links[row, 1] = row + 1, word, moved & _LINK

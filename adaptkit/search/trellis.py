@@ -147,7 +147,10 @@ def forward_backward(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Frames, ``segment * S + state`` and posteriors above ``floor``; empty if no path reaches the end."""
     bands, lows, total = _forward(source, target, entry, size, row, costs, scores, beam)
-    width, found = row.shape[1], []
+    width, free = row.shape[1], 0  # the results fill their arrays from the end
+    for kept in bands:
+        free += kept.size
+    frame, node, weight = np.empty(free, np.int32), np.empty(free, np.int32), np.empty(free, np.float32)
     # The cost to the end from the next frame on: by each state, and by entering after each junction.
     onward, junction = np.full(row.shape, np.inf), np.full(target.max() + 1, np.inf)
     junction[-1] = 0
@@ -161,14 +164,14 @@ def forward_backward(
                     for following in range(size[g]):
                         cost = _either(cost, costs[g, state, following] + onward[g, following])
                     current[g - low, state] = cost - scores[row[g, state], t]
-                    if (posterior := np.exp(total - band[g - low, state] - cost)) > floor:
-                        found.append((t, g * width + state, posterior))
+                    posterior = np.exp(total - band[g - low, state] - cost)
+                    if posterior > floor:
+                        free -= 1
+                        frame[free], node[free], weight[free] = t, g * width + state, posterior
         junction[:] = np.inf
         if t + 1 < len(bands):
             onward[lows[t + 1] : lows[t + 1] + len(bands[t + 1])] = np.inf
         onward[low : low + len(band)] = current
         for g in range(low, low + len(band)):
             junction[source[g]] = _either(junction[source[g]], entry[g] + onward[g, 0])
-    found.reverse()
-    frame, node = np.array([f[0] for f in found], np.int32), np.array([f[1] for f in found], np.int32)
-    return frame, node, np.array([f[2] for f in found], np.float32)
+    return frame[free:].copy(), node[free:].copy(), weight[free:].copy()

@@ -4,6 +4,7 @@
 train_speakers: [adult]
 model: {leaves: 800, gaussians: 5000}
 task: {order: 2}
+decode: {lm_weight: [15, 12, 18], insertion_penalty: [0, 1], max_active: 600}
 
 systems:
   # The closest open match to Spoke 3: PocketSphinx's model of native speech, on non-native adults.
@@ -46,4 +47,6 @@ experiments:
     system: en_us
     speakers: [adult]
     amounts: [1, 3, 10]
-    rows: {}
+    rows:
+      alone: {method: auto, setting: no prior, options: {prior_speakers: 0}}
+      fitted: {method: auto, setting: fitted prior}

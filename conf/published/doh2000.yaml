@@ -18,6 +18,7 @@ tables:
       MLLR: {method: mllr, values: [24.1, 23.1]}
       PC-MLLR: {method: pc_mllr, values: [23.0, 21.7]}
       WPC-MLLR: {method: wpc_mllr, values: [21.7, 20.8]}
+      auto: {method: auto}
 
   "4.2":
     title: WPC-MLLR, unsupervised, non-native speakers
@@ -32,6 +33,7 @@ tables:
       Baseline: {method: none, values: 27.3}
       MLLR: {method: mllr, values: [26.7, 25.9, 23.9]}
       WPC-MLLR: {method: wpc_mllr, values: [21.4, 20.5, 20.1]}
+      auto: {method: auto}
 
   "4.3":
     title: PC-MLLR and WPC-MLLR, supervised, native speakers
@@ -44,6 +46,7 @@ tables:
       MLLR: {method: mllr, values: 18.3}
       PC-MLLR: {method: pc_mllr, values: 18.0}
       WPC-MLLR: {method: wpc_mllr, values: 17.2}
+      auto: {method: auto}
 
   "4.4":
     title: WPC-MLLR, unsupervised, numbers over the telephone
@@ -78,6 +81,7 @@ tables:
       Inter-class, shift: {method: interclass_mllr, setting: shift, values: [25.1, 21.8]}
       Inter-class, diagonal: {method: interclass_mllr, setting: diagonal, values: [21.4, 20.4]}
       Inter-class, full: {method: interclass_mllr, setting: full, values: [20.4, 19.6]}
+      auto: {method: auto}
 
   "5.4":
     title: Inter-class MLLR, unsupervised, non-native speakers
@@ -89,6 +93,7 @@ tables:
       Baseline: {method: none, values: 27.3}
       MLLR: {method: mllr, values: [26.7, 25.9, 23.9]}
       Inter-class, full: {method: interclass_mllr, setting: full, values: [24.0, 20.9, 20.1]}
+      auto: {method: auto}
 
   "5.5":
     title: Inter-class MLLR, supervised, native speakers
@@ -104,6 +109,7 @@ tables:
       Inter-class, shift: {method: interclass_mllr, setting: shift, values: 17.7}
       Inter-class, diagonal: {method: interclass_mllr, setting: diagonal, values: 17.8}
       Inter-class, full: {method: interclass_mllr, setting: full, values: 17.6}
+      auto: {method: auto}
 
   "5.6":
     title: Class weights, supervised

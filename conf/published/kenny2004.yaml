@@ -20,6 +20,8 @@ tables:
       Classical MAP, 2 streams: {method: interspeaker_map, setting: classical, values: 71.2}
       Eigenphone MAP, 26 streams: {method: interspeaker_map, setting: eigenphone, values: 71.9}
       Speaker-dependent: {method: speaker_dependent, amount: [20min, all], values: 73.9}
+      auto: {method: auto, setting: open population}
+      auto, closed population: {method: auto, setting: closed population}
   "II":
     title: Large HMM
     corpus: BREF-TOTAL
@@ -37,6 +39,10 @@ tables:
       Large LM, eigenphone MAP: {experiment: large_lm, setting: eigenphone, values: [82.8, 83.6]}
       Large LM, eigenphone MAP with variances:
         {experiment: large_lm, setting: eigenphone with variances, values: [83.1, 84.2]}
+      Small LM, auto: {experiment: large, method: auto, setting: open population}
+      Small LM, auto, closed population: {experiment: large, method: auto, setting: closed population}
+      Large LM, auto: {experiment: large_lm, method: auto, setting: open population}
+      Large LM, auto, closed population: {experiment: large_lm, method: auto, setting: closed population}
   text V.A:
     title: Where the small HMM's errors come from
     corpus: BREF-80

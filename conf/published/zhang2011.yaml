@@ -50,6 +50,7 @@ tables:
         {method: eigenvoice, setting: components=80, values: [56.97, 57.39, 57.45, 58.14, 58.18]}
       Eigenvoices, K = 100:
         {method: eigenvoice, setting: [components=100, components=91], values: [57.11, 57.24, 57.53, 57.91, 58.39]}
+      auto: {method: auto}
   "II":
     title: Eigenphones, maximum likelihood
     corpus: *corpus
@@ -61,6 +62,7 @@ tables:
       N = 25: {setting: ML components=25, values: [55.73, 57.99, 59.36, 59.34, 59.57]}
       N = 50: {setting: ML components=50, values: [51.38, 58.16, 59.00, 59.84, 60.62]}
       N = 100: {setting: ML components=100, values: [41.46, 54.30, 57.91, 59.44, 60.13]}
+      auto: {method: auto}
   "III":
     title: Eigenphones, maximum a posteriori
     corpus: *corpus
@@ -83,6 +85,7 @@ tables:
         {setting: MAP components=50 prior_variance=0.1, values: [53.67, 58.43, 59.11, 59.78, 60.45]}
       N = 50, variance 0.05:
         {setting: MAP components=50 prior_variance=0.05, values: [53.71, 58.31, 59.17, 59.86, 60.34]}
+      auto: {method: auto}
   text IV:
     title: The unadapted model
     corpus: *corpus

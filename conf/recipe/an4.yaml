@@ -6,9 +6,11 @@ recipe:
   name: an4
   title: Unsupervised adaptation on AN4
 
-model:
-  leaves: 600
-  gaussians: 5000
+model: {leaves: 600, gaussians: 5000}
+decode: {lm_weight: [15, 18, 22, 26], insertion_penalty: 0}  # with a flat LM, a penalty only repeats the weight
+
+systems:
+  sat: {model: {lda_mllt: true, sat: true}}
 
 experiments:
   unsupervised:
@@ -17,5 +19,13 @@ experiments:
     amounts: [1, all]
     rows:
       map: {method: map}
-      mllr: {method: mllr}
-      fmllr: {method: fmllr}
+      mllr: {method: mllr, options: {adapt_silence: [true, false], iterations: 2}}
+      fmllr: {method: fmllr, options: {frames_per_parameter: [12, 50], iterations: 2}}
+      auto: {method: auto, options: {iterations: 2}}
+
+  sat:
+    title: Unsupervised adaptation on top of LDA+MLLT and speaker-adaptive training
+    system: sat
+    mode: unsupervised
+    amounts: [all]
+    rows: ${experiments.unsupervised.rows}

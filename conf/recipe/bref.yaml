@@ -33,6 +33,8 @@ experiments:
         setting: eigenphone
         options: &correlated {prior_from: population, matrices: phone}
       dependent: {method: speaker_dependent, amounts: [20min]}
+      auto: &auto {method: auto, setting: open population}
+      closed: &closed {method: auto, setting: closed population, options: {prior_from: population, inter_speaker: true}}
 
   large:
     title: Large HMM, small LM
@@ -45,12 +47,14 @@ experiments:
         method: interspeaker_map
         setting: eigenphone with variances
         options: {<<: *correlated, variances: predictive}
+      auto: *auto
+      closed: *closed
 
   large_lm:
     title: Large HMM, large LM
     system: large_lm
     amounts: [5min, 17min]
-    rows: {eigenphone: *eigenphone, variances: *variances}
+    rows: {eigenphone: *eigenphone, variances: *variances, auto: *auto, closed: *closed}
 
   untied:
     title: Small HMM with a covariance for each Gaussian

@@ -40,3 +40,4 @@ experiments:
         setting: MAP
         options: {speaker_models: mllr}
         sweep: {components: [25, 50], prior_variance: [0.5, 0.1, 0.05]}
+      auto: {method: auto}

@@ -36,6 +36,7 @@ experiments:
         method: interclass_mllr
         setting: class weights
         options: &weighted {<<: *others, class_weights: true}
+      auto: &auto {method: auto}
 
   s3_variants:
     title: Variants of the two methods (Spoke 3)
@@ -86,6 +87,7 @@ experiments:
     draws: 4
     rows:
       map: {method: map, options: {tau: 10, adapt_silence: false}}
+      auto: *auto
       mllr: *mllr
       full: *full
       limited:
@@ -104,7 +106,7 @@ experiments:
     speakers: [s3]
     mode: unsupervised
     amounts: [1, 3, 20]
-    rows: {mllr: *mllr, wpc: *wpc, full: *full, weights: *weights}
+    rows: {mllr: *mllr, wpc: *wpc, full: *full, weights: *weights, auto: *auto}
 
   s0_supervised:
     title: Supervised adaptation to matched speakers, with a small LM weight (Spoke 0)
@@ -119,6 +121,7 @@ experiments:
       full: &native_full {method: interclass_mllr, setting: full, options: *natives}
       diagonal: {method: interclass_mllr, setting: diagonal, options: {<<: *natives, transform: diagonal}}
       shift: {method: interclass_mllr, setting: shift, options: {<<: *natives, transform: shift}}
+      auto: *auto
 
   s0_tuned_lm:
     title: Supervised adaptation to matched speakers, with the tuned LM weight (Spoke 0)

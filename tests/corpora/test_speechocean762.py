@@ -15,6 +15,9 @@ def test_the_design(tmp_path):
     assert [set(s.tags) for s in corpus.speakers[:3]] == [{"child"}, {"adult"}, {"child"}]
     assert [u.role for u in corpus.utterances[:8]] == ["train"] * 4 + ["pool", "scored"] * 2
     assert [v.phones for v in corpus.lexicon.entries["no"]] == [("N", "OW")] and corpus.lm is None
+    thinned = prepare(Options("speechocean762", tmp_path, eval_step=2), context(tmp_path))
+    assert [s.id for s in thinned.speakers if s.group == "eval"] == ["1000", "1003"]
+    assert {u.speaker for u in thinned.utterances} == {"0001", "0002", "1000", "1001", "1003", "1004"}
 
 
 def test_without_a_root_the_message_says_where_to_get_it(tmp_path, monkeypatch):

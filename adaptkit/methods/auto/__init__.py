@@ -7,4 +7,6 @@ held-out likelihood (training.py); ``adapt`` scales K to the speaker and checks 
 
 from adaptkit.methods.auto.method import Auto
 
+__all__ = ["METHOD", "Auto"]
+
 METHOD = Auto

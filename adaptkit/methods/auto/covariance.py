@@ -20,20 +20,20 @@ from adaptkit.methods.phone_classes import phone_classes
 from adaptkit.runtime.compiled import vector_kernel
 
 DEFAULT_WEIGHTS = {
-    "independent": 0.06,
-    "bias": 0.002,
-    "linear": 0.01,
-    "scale": 0.003,
+    "independent": 0.12,
+    "bias": 0.001,
+    "linear": 0.02,
+    "scale": 0.002,
     "class_bias": 0.001,
-    "class_linear": 0.006,
+    "class_linear": 0.012,
     "class_scale": 0.001,
     "phone": 0.002,
-    "state": 0.015,
-    "silence": 0.02,
-    "eigenphones": 0.05,
-    "eigenvoices": 0.1,
-    "class_voices": 0.05,
-    "dimension_voices": 0.05,
+    "state": 0.008,
+    "silence": 0.01,
+    "eigenphones": 0.03,
+    "eigenvoices": 0.2,
+    "class_voices": 0.02,
+    "dimension_voices": 0.15,
 }
 """Where learning starts, and what is used with nobody to learn from. The last four need training speakers."""
 

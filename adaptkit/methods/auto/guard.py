@@ -11,12 +11,14 @@ from adaptkit.hmm.stats import UtteranceStats, sum_moments
 from adaptkit.methods.auto.covariance import Covariance, Space
 from adaptkit.methods.auto.posterior import Observed, Posterior
 
-SCALES = 2.0 ** np.arange(-3, 7)
+SCALES = 2.0 ** np.arange(-2, 7)
 SHARES = (1.0, 0.5, 0.25)  # of the adaptation to keep
 
 _FOLDS = 3
 _STEPS = 8
-_SCALE_PENALTY = 4.0  # held-out nats that each squared doubling of the scale must earn
+# Held-out nats that each squared doubling of the scale must earn. The halves of one utterance have more in
+# common than the speaker, so they must earn more.
+_SCALE_PENALTY, _HALVES_PENALTY = 10.0, 60.0
 _TOLERANCE = 0.1  # nats a frame: a held-out loss smaller than this is noise
 
 
@@ -47,7 +49,7 @@ def cross_validate(
     observed: Observed,
     utterances: Sequence[UtteranceStats],
 ) -> Verdict:
-    """Gains are those of speech frames over the unadapted model, so they include what the prior mean ``centre`` does."""
+    """Gains are of speech frames, over the unadapted model: they include what ``centre`` does."""
     linear, quadratic = np.zeros((2, len(SCALES)))
     for fold in folds(utterances):
         held_out = Observed.of(space, sum_moments(fold), rows, centre)
@@ -58,7 +60,8 @@ def cross_validate(
             offsets = centre + posterior.offsets(scale)
             linear[n] += np.vdot(offsets, pull)
             quadratic[n] += np.vdot(offsets, held_out.precision * offsets) / 2
-    best = int(np.argmax(linear - quadratic - _SCALE_PENALTY * np.log2(SCALES) ** 2))
+    penalty = _SCALE_PENALTY if len(utterances) > 1 else _HALVES_PENALTY
+    best = int(np.argmax(linear - quadratic - penalty * np.log2(SCALES) ** 2))
     frames = sum(float(u.posterior[space.gaussians.speech[u.gaussian]].sum()) for u in utterances)
     gains = [(share * linear[best] - share**2 * quadratic[best]) / frames for share in SHARES]
     if gains[0] > -_TOLERANCE:

@@ -13,16 +13,20 @@ from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats, sum_moments
 from adaptkit.methods.auto.covariance import TERMS, Covariance, Space, default_weights
 from adaptkit.methods.auto.guard import Verdict, cross_validate
+from adaptkit.methods.auto.mixture import mixture_weights, resemblance
+from adaptkit.methods.auto.population import borrowed, fit_population
 from adaptkit.methods.auto.posterior import Observed, Posterior, discounted
 from adaptkit.methods.auto.training import learn_prior
 from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior, backed_off
 
 _STEPS = 20
-_PARTS = (*TERMS, "mean", "guard", "confidence")
+_PARTS = (*TERMS, "mean", "mixture_weights", "guard", "confidence")
+_OUTSIDER = -1
 
 
 @dataclass(frozen=True)
 class Auto(Method):
+    inter_speaker: bool = False  # for prior_from=population
     without: str | None = None  # for ablations: terms and parts to leave out, joined by "+"
 
     prior_optional: ClassVar[bool] = True
@@ -37,52 +41,88 @@ class Auto(Method):
         return self.without.split("+") if self.without else []
 
     def fit_options(self) -> Mapping[str, Any]:
-        return {}
+        return {"inter_speaker": self.inter_speaker}
 
     def fit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> Prior:
-        return learn_prior(gaussians, speakers, default_weights(gaussians.dim))
+        # In a closed population, the inter-speaker prior takes the place of a basis made from its members.
+        prior = learn_prior(gaussians, speakers, default_weights(gaussians.dim), basis=not self.inter_speaker)
+        if self.inter_speaker:
+            return {**prior, **fit_population(Space(gaussians, prior), prior["weights"], speakers)}
+        return prior
 
-    def _weights(self, gaussians: Gaussians, prior: Prior) -> np.ndarray:
+    def _weights(self, space: Space) -> np.ndarray:
         used = np.array([term not in self._left_out for term in TERMS])
-        return prior.get("weights", default_weights(gaussians.dim)) * used[:, None]
+        return space.prior.get("weights", default_weights(space.gaussians.dim)) * used[:, None]
 
-    def _centre(self, gaussians: Gaussians, prior: Prior) -> np.ndarray:
-        if "mean" in prior and "mean" not in self._left_out:
-            return prior["mean"]
-        return np.zeros(gaussians.means.shape, np.float32)
+    def _centre(self, space: Space, member: int) -> np.ndarray:
+        """(G, D): the prior mean."""
+        if member != _OUTSIDER:
+            return borrowed(space, space.prior, member)
+        if "mean" in space.prior and "mean" not in self._left_out:
+            return space.prior["mean"]
+        return np.zeros(space.gaussians.means.shape, np.float32)
 
     def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
-        utterances = [u for u in stats.utterances if len(u.frame)]
+        heard = [u for u in stats.utterances if len(u.frame)]
         if "confidence" not in self._left_out:
-            utterances = [u.weighted_by_confidence() for u in utterances]
-        utterances = [discounted(u) for u in utterances]
-        moments = sum_moments(utterances)
-        rows = moments.index
+            heard = [u.weighted_by_confidence() for u in heard]
+        utterances = [discounted(u) for u in heard]
+        moments, member = sum_moments(utterances), _member(prior, stats)
+        rows, space = moments.index, Space(gaussians, prior)
         if not gaussians.speech[rows].any():
             return Adaptation.unchanged("no speech")
-        space, centre = Space(gaussians, prior), self._centre(gaussians, prior)[rows]
-        covariance = Covariance(space, rows, self._weights(gaussians, prior))
-        observed = Observed.of(space, moments, rows, centre)
-        verdict = Verdict(1.0, 1.0, 0.0)
+        covariance, centre = Covariance(space, rows, self._weights(space)), self._centre(space, member)[rows]
+        observed, verdict = Observed.of(space, moments, rows, centre), Verdict(1.0, 1.0, 0.0)
         if "guard" not in self._left_out:
             verdict = cross_validate(space, covariance, rows, centre, observed, utterances)
         loss = f"held-out likelihood fell by {-verdict.gain:.2f} a frame"
         if verdict.share == 0:
             return Adaptation.unchanged(loss)
         posterior = Posterior(covariance, observed, _STEPS, verdict.scale)
-        status = ADAPTED if verdict.share == 1 else backed_off(f"scaled by {verdict.share:g}, as {loss}")
-        arrays = {
+        occupancy = sum(np.bincount(u.gaussian, u.posterior, len(gaussians))[rows] for u in heard)
+        arrays: dict[str, Any] = {
             "rows": rows.astype(np.int32),
             "own": covariance.independent * posterior.parts(verdict.scale)[1],
             "shared": np.concatenate(covariance.project(posterior.dual(verdict.scale)), axis=None),
+            "occupancy": occupancy,
             "scale": verdict.scale,
             "share": verdict.share,
+            "member": member,
         }
+        if "counts" in prior:
+            arrays["blend"] = resemblance(gaussians, prior["counts"], rows, arrays["occupancy"])
+        status = ADAPTED
+        if verdict.share < 1:
+            status = backed_off(f"scaled by {verdict.share:g}, as {loss}")
+        elif self.inter_speaker and member == _OUTSIDER:
+            status = backed_off("no inter-speaker prior, as this speech is not the population's")
         return Adaptation(status, {name: np.asarray(value) for name, value in arrays.items()})
 
     def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
-        space, weights = Space(gaussians, prior), self._weights(gaussians, prior)
-        everywhere = Covariance(space, np.arange(len(gaussians)), weights)
-        offsets = self._centre(gaussians, prior) + everywhere.lift(everywhere.unflattened(arrays["shared"]))
-        offsets[arrays["rows"]] += arrays["own"]
-        return Adapted(gaussians.updated(means=gaussians.means + arrays["share"] * space.unit * offsets))
+        space, rows, share = Space(gaussians, prior), arrays["rows"], arrays["share"]
+        everywhere = Covariance(space, np.arange(len(gaussians)), self._weights(space))
+        offsets = self._centre(space, int(arrays["member"])) + everywhere.lift(
+            everywhere.unflattened(arrays["shared"])
+        )
+        offsets[rows] += arrays["own"]
+        weights = gaussians.weights
+        if "mixture_weights" not in self._left_out:
+            own = np.bincount(rows, arrays["occupancy"], len(gaussians))
+            weights = weights + share * (
+                mixture_weights(gaussians, own, prior.get("counts"), arrays.get("blend")) - weights
+            )
+        return Adapted(
+            gaussians.updated(means=gaussians.means + share * space.unit * offsets, weights=weights)
+        )
+
+
+def _member(prior: Prior, stats: SpeakerStats) -> int:
+    """The speaker's place in a closed population that holds this very speech."""
+    if "names" not in prior:
+        return _OUTSIDER
+    return int(
+        max(
+            np.flatnonzero((prior["names"] == stats.speaker) & (prior["frames"] == stats.num_frames)),
+            default=_OUTSIDER,
+        )
+    )

@@ -56,7 +56,7 @@ class Posterior:
         scale: float = 1.0,
         tolerance: float = 1e-3,
     ) -> None:
-        """Take at most ``steps``: fewer if one adds under ``tolerance`` of the log posterior's rise at ``scale``."""
+        """Stop early when a step adds under ``tolerance`` of the log posterior's rise at ``scale``."""
         damping = 1 / (1 + observed.precision * covariance.independent)
         self._independent, self._precision, self._pull = (
             covariance.independent,

@@ -16,12 +16,12 @@ from adaptkit.methods.base import Prior
 
 log = logging.getLogger(__name__)
 
-_VOICES = 32
+_VOICES = 48
 _EIGENPHONES = 48
 _MIN_BASIS_SPEAKERS = 4
 _BASIS_BYTES = 500e6  # of speakers' offsets held at once; the speakers with most speech are kept
 _TUNING_SPEAKERS = 32  # at most, and at most a quarter of all
-_EPISODES = 180
+_EPISODES = 120
 _EPISODE_SIZES = (1, 3, 8)  # utterances to adapt on
 _HELD_OUT = 8  # utterances at most
 _STEPS = 16
@@ -67,12 +67,14 @@ class Pooled:
 
 def _speaker_offsets(
     space: Space, weights: np.ndarray, pooled: Pooled, speakers: Sequence[SpeakerStats]
-) -> np.ndarray:
-    """(S, G, D): each speaker's posterior mean under the terms that need no other speaker."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """(S, G, D) posterior means under the terms that need no other speaker, and (S, G) occupancies."""
     everywhere = Covariance(space, np.arange(len(space.gaussians)), weights)
     offsets = np.empty((len(speakers), *space.gaussians.means.shape), np.float32)
-    for out, speaker in zip(offsets, speakers, strict=True):
-        moments = speaker.moments
+    counts = np.zeros(offsets.shape[:2], np.float32)
+    for out, count, speaker in zip(offsets, counts, speakers, strict=True):
+        moments = sum_moments(speaker.utterances)
+        count[moments.index] = moments.occupancy
         covariance = Covariance(space, moments.index, weights)
         own = sum_moments([discounted(u) for u in speaker.utterances])
         posterior = Posterior(
@@ -83,7 +85,7 @@ def _speaker_offsets(
         )
         out[:] = everywhere.lift(covariance.project(posterior.dual()))
         out[moments.index] = posterior.offsets()
-    return offsets
+    return offsets, counts
 
 
 def _basis(offsets: np.ndarray, chosen: np.ndarray, occupancy: np.ndarray) -> dict[str, np.ndarray]:
@@ -122,7 +124,7 @@ def held_out_gradient(
 ) -> tuple[float, np.ndarray]:
     """The held-out gain of adapting on ``seen``, and its (terms, D) gradient in the log weights.
 
-    With g the gain's gradient in the offsets and beta = (K + V)^-1 K g, a weight's part is (g - beta)' K alpha.
+    With g the gain's slope in the offsets and beta = (K + V)^-1 K g, term j gives (g - beta)' K_j alpha.
     """
     posterior = Posterior(covariance, seen, steps, tolerance=tolerance)
     offsets = posterior.offsets()
@@ -170,31 +172,40 @@ def _learn_weights(
     return start * np.exp(average[:, :1] + average[:, 1:])
 
 
-def learn_prior(gaussians: Gaussians, speakers: Sequence[SpeakerStats], start: np.ndarray) -> Prior:
-    """The weights are learnt on speakers left out of the basis; the basis is then made from everyone."""
+def _tuning_speakers(utterances: list[int]) -> list[int]:
+    """Every fourth of those with enough utterances for most episodes or, failing that, with two."""
+    for least in (2 * _EPISODE_SIZES[1], 2):
+        able = [n for n, count in enumerate(utterances) if count >= least]
+        if len(able) >= _MIN_BASIS_SPEAKERS:
+            return able[1 :: max(4, len(able) // _TUNING_SPEAKERS)]
+    return able
+
+
+def learn_prior(
+    gaussians: Gaussians, speakers: Sequence[SpeakerStats], start: np.ndarray, basis: bool
+) -> Prior:
+    """The weights are learnt on speakers left out of the ``basis``, which is then made from everyone."""
     bare = Space(gaussians, {})
     pooled, frames = Pooled.of(bare, speakers)
-    room = max(_MIN_BASIS_SPEAKERS, int(_BASIS_BYTES / (4 * gaussians.means.size)))
-    kept = [speakers[n] for n in np.sort(np.argsort(-frames, kind="stable")[:room]) if frames[n] > 0]
-    able = [n for n, speaker in enumerate(kept) if len(speaker.utterances) > 1]
-    able = sorted(able, key=lambda n: len(kept[n].utterances) < 2 * _EPISODE_SIZES[1])
-    able = able[: max(4, sum(len(kept[n].utterances) >= 2 * _EPISODE_SIZES[1] for n in able))]
+    room = max(2 * _MIN_BASIS_SPEAKERS, int(_BASIS_BYTES / (4 * gaussians.means.size)))
+    kept = [speakers[n] for n in np.sort(np.argsort(-frames, kind="stable")[:room]).tolist() if frames[n] > 0]
+    tuning = _tuning_speakers([len(speaker.utterances) for speaker in kept])
+    others = np.setdiff1d(np.arange(len(kept)), tuning)
     prior: dict[str, np.ndarray] = {"classes": bare.classes, "weights": start}
-    if len(kept) <= _MIN_BASIS_SPEAKERS:
+    if basis and len(others) < _MIN_BASIS_SPEAKERS:
         log.info(
             "auto: %d speakers are too few for eigenvoices and eigenphones, which are left out", len(kept)
         )
-        tuning, offsets = able, None
-    else:
-        tuning = able[1 :: max(4, len(able) // _TUNING_SPEAKERS)] or able
-        offsets = _speaker_offsets(bare, start, pooled, kept)
-        prior |= _basis(offsets, np.setdiff1d(np.arange(len(kept)), tuning), pooled.occupancy)
+        basis = False
+    if basis:
+        offsets, prior["counts"] = _speaker_offsets(bare, start, pooled, kept)
+        prior |= _basis(offsets, others, pooled.occupancy)
     if tuning:
         prior["weights"] = _learn_weights(Space(gaussians, prior), start, pooled, [kept[n] for n in tuning])
-    if offsets is not None:
+    if basis:
         prior |= _basis(offsets, np.arange(len(kept)), pooled.occupancy)
     learnt = ", ".join(
-        f"{term} {weight:.2g}" for term, weight in zip(TERMS, prior["weights"].mean(axis=1), strict=True)
+        f"{term} {w:.2g}" for term, w in zip(TERMS, prior["weights"].mean(axis=1), strict=True)
     )
     log.debug("auto: weights from %d speakers, averaged over dimensions: %s", len(tuning), learnt)
     return prior

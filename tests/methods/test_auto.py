@@ -1,0 +1,217 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from adaptkit.errors import InputError
+from adaptkit.hmm.stats import SpeakerStats
+from adaptkit.methods.auto import Auto
+from adaptkit.methods.auto.covariance import SHARED_BY_DIMENSIONS, TERMS, Covariance, Space
+from adaptkit.methods.auto.population import borrowed, solve_jointly
+from adaptkit.methods.auto.posterior import Observed, Posterior
+from adaptkit.methods.auto.training import held_out_gradient
+from adaptkit.methods.map import Map
+from adaptkit.methods.mllr import Mllr
+from tests.planted import draw_speaker, random_gaussians
+
+DIM = 3
+
+
+def random_space(rng):
+    gaussians = random_gaussians(rng, mixtures=2, dim=DIM)
+    shapes = {"eigenphones": (len(gaussians), 2), "eigenvoices": (len(gaussians), DIM, 2)}
+    weights = rng.uniform(0.01, 0.1, (len(TERMS), DIM))
+    weights[SHARED_BY_DIMENSIONS] = weights[SHARED_BY_DIMENSIONS, :1]
+    return Space(gaussians, {n: rng.normal(size=s).astype(np.float32) for n, s in shapes.items()}), weights
+
+
+def dense_covariance(space, weights):
+    """(G D, G D), written out term by term from docs/methods/auto.md."""
+    g, mean, phones, voices = (
+        space.gaussians,
+        space.coordinates,
+        space.prior["eigenphones"],
+        space.prior["eigenvoices"],
+    )
+    same_class, same_phone, same_state = (x[:, None] == x for x in (space.classes, g.phone, g.state))
+    w = dict(zip(TERMS, weights, strict=True))
+    by_voice = w["eigenvoices"][0] + w["class_voices"][0] * same_class
+    dense = np.einsum("gdr,her,gh->gdhe", voices, voices, by_voice)
+    for d in range(DIM):
+        terms = {
+            "independent": np.diag(space.variances[:, d]),
+            "bias": 1,
+            "linear": mean @ mean.T / DIM,
+            "scale": np.outer(mean[:, d], mean[:, d]),
+            "phone": same_phone,
+            "state": same_state,
+            "silence": np.outer(~g.speech, ~g.speech),
+            "eigenphones": phones @ phones.T,
+            "dimension_voices": voices[:, d] @ voices[:, d].T,
+        }
+        terms |= {f"class_{name}": same_class * terms[name] for name in ("bias", "linear", "scale")}
+        dense[:, d, :, d] += sum(w[name][d] * term for name, term in terms.items())
+    return dense.reshape(g.means.size, -1)
+
+
+def observe(rng, space, frames=40):
+    g = space.gaussians
+    moments = draw_speaker(rng, g, g.means + rng.normal(size=g.means.shape), 1, frames).moments
+    return moments, Observed.of(space, moments, np.arange(len(g)), np.zeros(g.means.shape, np.float32))
+
+
+def dense_posterior(covariance, *observed):
+    precision, pull = (
+        np.concatenate([getattr(o, name) for o in observed], None) for name in ("precision", "pull")
+    )
+    return np.linalg.solve(np.linalg.inv(covariance) + np.diag(precision), pull).reshape(-1, DIM)
+
+
+def test_one_basis_gives_the_dense_posterior_mean_at_every_scale():
+    rng = np.random.default_rng(0)
+    space, weights = random_space(rng)
+    _, observed = observe(rng, space)
+    posterior = Posterior(Covariance(space, np.arange(36), weights), observed, 80, tolerance=1e-12)
+    for scale in (0.25, 1, 4):
+        scaled = weights * np.where(np.array(TERMS) == "independent", 1, scale)[:, None]
+        expected = dense_posterior(dense_covariance(space, scaled), observed)
+        np.testing.assert_allclose(posterior.offsets(scale), expected, atol=2e-3)
+
+
+def test_the_gradient_equals_finite_differences_of_the_dense_form():
+    rng = np.random.default_rng(1)
+    space, weights = random_space(rng)
+    (_, seen), (_, held_out) = observe(rng, space), observe(rng, space)
+    _, gradient = held_out_gradient(Covariance(space, np.arange(36), weights), seen, held_out, 80, 1e-12)
+    for term in range(len(TERMS)):
+        step = np.where(np.arange(len(TERMS)) == term, 1.01, 1)[:, None]
+        up, down = (
+            held_out.gain(dense_posterior(dense_covariance(space, weights * s), seen))
+            for s in (step, 1 / step)
+        )
+        assert gradient[term].sum() == pytest.approx((up - down) / (2 * np.log(1.01)), abs=0.01)
+
+
+def test_the_closed_population_equals_the_dense_sum_of_kronecker_products():
+    rng = np.random.default_rng(2)
+    space, weights = random_space(rng)
+    moments, observed = zip(*(observe(rng, space) for _ in range(3)), strict=True)
+    correlation, coupling = np.corrcoef(rng.normal(size=(3, 4))).astype("f"), 0.9 * weights[0].astype("f")
+    owner = np.repeat(range(3), [len(m.index) for m in moments])
+    joint = {"owner": owner, "rows": np.concatenate([m.index for m in moments]), "correlation": correlation}
+    joint |= {"coupling": coupling, "duals": np.zeros((len(owner), DIM), np.float32)}
+    solve_jointly(space, weights, moments, joint, 8, 80, 1e-12)
+    between = np.kron(correlation - np.eye(3), np.diag((coupling * space.variances).ravel()))
+    expected = dense_posterior(np.kron(np.eye(3), dense_covariance(space, weights)) + between, *observed)
+    centre, rows = borrowed(space, joint, 1), np.arange(36)
+    own = Posterior(
+        Covariance(space, rows, weights), Observed.of(space, moments[1], rows, centre), 80, tolerance=1e-12
+    )
+    assert abs(centre).max() > 0.02
+    np.testing.assert_allclose(centre + own.offsets(), expected[36:72], atol=2e-3)
+
+
+def adapted(method, gaussians, prior, stats):
+    return method.apply(gaussians, prior, method.adapt(gaussians, prior, stats)).gaussians
+
+
+def error(method, gaussians, prior, stats, truth):
+    return np.mean((adapted(method, gaussians, prior, stats).means - truth)[gaussians.speech] ** 2)
+
+
+@pytest.fixture(scope="module")
+def population():
+    """Speakers lie along one hidden voice, and each has a small affine transform too."""
+    rng = np.random.default_rng(3)
+    gaussians = random_gaussians(rng, mixtures=8)
+    voice = 0.5 * rng.normal(size=gaussians.means.shape)
+
+    def speaker(utterances, frames, name="new"):
+        means = gaussians.means @ (np.eye(6) + 0.01 * rng.normal(size=(6, 6))) + rng.choice([-1, 1]) * voice
+        return means, draw_speaker(rng, gaussians, means, utterances, frames, speaker=name)
+
+    training = [speaker(8, 60, f"s{n}") for n in range(24)]
+    return gaussians, speaker, training, Auto().fit(gaussians, [stats for _, stats in training])
+
+
+@pytest.mark.parametrize("utterances", [1, 4, 12])
+def test_a_learnt_prior_beats_map_mllr_and_no_prior(population, utterances):
+    gaussians, speaker, _, prior = population
+    truth, stats = speaker(utterances, 60)
+    rivals = [error(method, gaussians, {}, stats, truth) for method in (Map(), Mllr(), Auto())]
+    assert error(Auto(), gaussians, prior, stats, truth) < 0.6 * min(rivals)
+
+
+def test_members_of_a_closed_population_borrow_from_their_like(population):
+    gaussians, speaker, training, _ = population
+    method = Auto(inter_speaker=True)
+    prior, (truth, stats) = method.fit(gaussians, [stats for _, stats in training]), training[0]
+    outsider = replace(stats, speaker="stranger")
+    assert method.adapt(gaussians, prior, outsider).status.startswith("backed off: no inter-speaker prior")
+    assert error(method, gaussians, prior, stats, truth) < 0.8 * error(
+        method, gaussians, prior, outsider, truth
+    )
+
+
+def test_a_large_mismatch_widens_the_prior():
+    rng = np.random.default_rng(4)
+    gaussians = random_gaussians(rng, mixtures=8)
+    truth = gaussians.means @ (np.eye(6) + 0.2 * rng.normal(size=(6, 6))) + 2
+    stats = draw_speaker(rng, gaussians, truth, 3, 80)
+    assert Auto().adapt(gaussians, {}, stats).arrays["scale"] >= 4
+    assert error(Auto(), gaussians, {}, stats, truth) < 0.7 * error(
+        Auto(without="guard"), gaussians, {}, stats, truth
+    )
+
+
+def test_the_guard_refuses_utterances_that_contradict_each_other():
+    rng = np.random.default_rng(5)
+    gaussians = random_gaussians(rng)
+    pair = [draw_speaker(rng, gaussians, gaussians.means + shift, 1).utterances[0] for shift in (-1, 1)]
+    adaptation = Auto().adapt(gaussians, {}, SpeakerStats("two people", tuple(pair)))
+    assert adaptation.status.startswith("unchanged: held-out likelihood fell by")
+    assert not adaptation.arrays
+
+
+def test_frames_with_no_confidence_count_for_nothing():
+    rng = np.random.default_rng(6)
+    gaussians = random_gaussians(rng)
+    good, bad = (draw_speaker(rng, gaussians, gaussians.means + shift, 1).utterances for shift in (0.5, -4))
+    doubted = SpeakerStats("s", (*good, replace(bad[0], confidence=np.zeros(200, np.float32))))
+    method = Auto(without="guard")
+    with_doubt, alone = (adapted(method, gaussians, {}, s) for s in (doubted, SpeakerStats("s", good)))
+    np.testing.assert_allclose(with_doubt.means, alone.means, atol=1e-4)
+
+
+def test_mixture_weights_follow_the_training_speakers_who_use_the_same_gaussians():
+    rng = np.random.default_rng(7)
+    gaussians = random_gaussians(rng, mixtures=2)
+
+    def speaker(kind, last=36):
+        drawn = draw_speaker(rng, gaussians, gaussians.means, 4, 300).utterances
+        kept = [(u.gaussian % 2 == kind) & (u.gaussian < last) for u in drawn]
+        pairs = zip(drawn, kept, strict=True)
+        return SpeakerStats(
+            "s",
+            tuple(
+                replace(u, frame=u.frame[k], gaussian=u.gaussian[k], posterior=u.posterior[k])
+                for u, k in pairs
+            ),
+        )
+
+    prior = Auto().fit(gaussians, [speaker(n % 2) for n in range(8)])
+    weights = adapted(Auto(without="guard"), gaussians, prior, speaker(1, last=18)).weights
+    assert (weights[19::2] > 0.9).all()  # states that the speaker never used
+    np.testing.assert_allclose(np.bincount(gaussians.state, weights), 1)
+
+
+def test_silence_alone_changes_nothing_and_a_mistyped_part_is_named():
+    rng = np.random.default_rng(8)
+    silent = random_gaussians(rng, phones=("SIL", "AA"))
+    (u,) = draw_speaker(rng, silent, silent.means, 1).utterances
+    assert (
+        Auto().adapt(silent, {}, SpeakerStats("s", (replace(u, gaussian=u.gaussian % 12),))).status
+        == "unchanged: no speech"
+    )
+    with pytest.raises(InputError, match="did you mean 'eigenvoices'"):
+        Auto(without="guard+eigenvoice")
