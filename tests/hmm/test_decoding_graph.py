@@ -1,0 +1,53 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from adaptkit.hmm.decoding_graph import build_graph
+from adaptkit.lang.grammar import ngram_grammar, word_list_grammar
+from adaptkit.lang.ngram import kneser_ney
+from adaptkit.search.decoder import SearchOptions, decode
+from tests.toy_model import LEXICON, best_path, toy_model
+
+TEXT = [["a", "be"], ["a", "bee", "a"], ["ab"], ["be", "a", "be"], ["ab", "a"]]
+
+
+def ngram_cost(model, words):
+    said = ["<s>", *words, "</s>"]
+    return -math.log(10) * sum(model.log_probability(said[n], said[:n]) for n in range(1, len(said)))
+
+
+@pytest.mark.parametrize("position_dependent", [True, False])
+@pytest.mark.parametrize("task", ["unigram", "trigram", "loop", "isolated"])
+def test_the_search_finds_the_best_of_all_sentences(task, position_dependent, tmp_path):
+    """Eleven frames hold three words at most, so every sentence can be aligned and compared."""
+    model, words = toy_model(position_dependent), list(LEXICON.entries)
+    if task.endswith("gram"):
+        ngrams = kneser_ney(TEXT, 1 if task == "unigram" else 3, words)
+        grammar, language = ngram_grammar(ngrams), lambda said: ngram_cost(ngrams, said)
+    else:
+        grammar, language = word_list_grammar(words, task == "loop"), lambda said: len(said) * math.log(4)
+    graph = build_graph(model, LEXICON, grammar, tmp_path)
+    sentences = [
+        s for n in ([1] if task == "isolated" else range(4)) for s in itertools.product(words, repeat=n)
+    ]
+    sentences = [s for s in sentences if sum(min(2, len(word)) for word in s) <= 3]
+    for seed in range(3):
+        scores = np.random.default_rng(seed).normal(0, 5, (model.gaussians.num_states, 11)).astype(np.float32)
+        scores[~model.gaussians.speech] -= 4
+        cost = {
+            said: best_path(model, said, scores, 1 / 2)[0]
+            + language(said)
+            + (len(said) + 1) * math.log(2)
+            - len(said)
+            for said in sentences
+        }
+        found = decode(
+            graph, scores, SearchOptions(lm_weight=2, insertion_penalty=-1, beam=500, max_active=10**6)
+        )
+        assert found.complete
+        # Minimisation rounds each weight to 1/1024.
+        assert found.cost == pytest.approx(min(cost.values()), abs=0.01)
+        assert found.cost == pytest.approx(cost[found.words], abs=0.01)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,77 @@
+import json
+import zipfile
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from adaptkit.errors import InputError
+from adaptkit.runtime.artefact import Artefact
+from adaptkit.runtime.files import atomic_path
+from adaptkit.runtime.store import Store, make_key
+
+KEY = make_key("thing", 1)
+THING = Artefact({"values": np.arange(6.0).reshape(2, 3), "names": np.array(["é"])}, {"size": [1, None]})
+
+
+@dataclass(frozen=True)
+class Options:
+    size: int
+
+
+def test_a_key_follows_every_input_and_not_their_spelling():
+    assert make_key("a", {"x": 1, "y": Options(2)}) == make_key("a", {"y": Options(2), "x": 1})
+    assert (
+        len({make_key("a", Options(2)), make_key("a", Options(3)), make_key("a", KEY), make_key("b", KEY)})
+        == 4
+    )
+
+
+def test_an_artefact_is_made_once_and_opens_with_numpy_alone(tmp_path):
+    store = Store(tmp_path)
+    store.ensure(KEY, lambda: THING)
+    assert store.ensure(KEY, pytest.fail).meta == THING.meta
+    with np.load(store.path(KEY), allow_pickle=False) as plain:
+        assert plain["values"].tolist() == THING.arrays["values"].tolist()
+
+
+def test_no_damaged_byte_or_cut_gives_wrong_content(tmp_path):
+    store = Store(tmp_path)
+    store.save(KEY, THING)
+    whole, noticed = store.path(KEY).read_bytes(), 0
+    flipped = (whole[:n] + bytes([whole[n] ^ 0x55]) + whole[n + 1 :] for n in range(len(whole)))
+    for content in (*flipped, *(whole[:n] for n in range(0, len(whole), 7))):
+        store.path(KEY).write_bytes(content)
+        if (found := store.find(KEY)) is None:
+            noticed += 1
+            assert not store.path(KEY).exists()
+        else:
+            assert found.meta == THING.meta
+            assert all(np.array_equal(found.arrays[name], array) for name, array in THING.arrays.items())
+    assert noticed > len(whole) / 2
+
+
+def test_a_file_under_another_key_is_not_trusted(tmp_path):
+    store, other = Store(tmp_path), make_key("thing", 2)
+    store.save(KEY, THING)
+    store.path(KEY).rename(store.path(other))
+    assert not store.has(other)
+
+
+def test_a_newer_format_is_refused_by_name_and_kept(tmp_path):
+    store = Store(tmp_path)
+    store.path(KEY).parent.mkdir()
+    with zipfile.ZipFile(store.path(KEY), "w") as archive:
+        archive.writestr("header.json", json.dumps({"format": 2, "written_by": "9.0"}))
+    with pytest.raises(InputError, match=rf"{KEY.digest}\.npz: written by adaptkit 9\.0 in format version 2"):
+        store.ensure(KEY, lambda: THING)
+    assert store.path(KEY).exists()
+
+
+def test_a_failed_write_keeps_the_old_file_and_names_it(tmp_path):
+    target = tmp_path / "file"
+    target.write_text("old")
+    with pytest.raises(OSError, match=r"/file'"), atomic_path(target) as partial:
+        partial.write_text("half")
+        raise OSError(28, "No space left on device")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
