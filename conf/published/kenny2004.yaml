@@ -77,6 +77,7 @@ tables:
     title: What MLLR gains
     corpus: BREF-80
     where: {method: mllr, amount: [100, all], metric: reduction}
+    note: The paper prints 7.0, but its accuracies of 72.06 and 74.2 give a reduction of 7.7.
     rows:
       Plain training set: {experiment: untied, values: 9.6}
       Extended training set: {experiment: extended, values: 7.0}
