@@ -20,7 +20,7 @@ from adaptkit.hmm.listener import Transcript
 from adaptkit.hmm.stats import UtteranceStats
 from adaptkit.methods.base import Adapted
 
-_PUNCTUATION = '.,;:!?"()[]{}«»“”„‘’…¿¡。、，！？-–—'
+PUNCTUATION = '.,;:!?"()[]{}«»“”„‘’…¿¡。、，！？-–—'
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ class Engine(ABC):
         """The words as the lexicon has them, where they differ only in letter case or punctuation."""
         spelled = []
         for word in words:
-            bare = word.strip(_PUNCTUATION).replace("’", "'")
+            bare = word.strip(PUNCTUATION).replace("’", "'")
             forms = (form for text in (word, bare) for form in (text, text.lower(), text.upper()))
             spelled.append(next((form for form in forms if form and self.knows(form)), bare))
         return tuple(filter(None, spelled))

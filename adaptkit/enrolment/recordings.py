@@ -11,7 +11,7 @@ import numpy as np
 
 from adaptkit.corpora.base import Utterance
 from adaptkit.corpora.sets import read_utterances
-from adaptkit.engines.base import Aligned, Engine
+from adaptkit.engines.base import PUNCTUATION, Aligned, Engine
 from adaptkit.errors import file_error
 from adaptkit.formats.audio import audio_info, read_audio
 from adaptkit.formats.kaldi_archive import read_matrix
@@ -107,4 +107,6 @@ def open_recordings(
 
 def comparable(engine: Engine, words: Sequence[str]) -> list[str]:
     """The words as they are scored: without fillers, punctuation or letter case."""
-    return [word.lower() for word in engine.spell(words) if not engine.is_filler(word)]
+    return [
+        word.strip(PUNCTUATION).lower() or word for word in engine.spell(words) if not engine.is_filler(word)
+    ]

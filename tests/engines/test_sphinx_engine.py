@@ -17,6 +17,7 @@ from adaptkit.formats.audio import Audio, read_audio
 from adaptkit.formats.sphinx_binary import write_array, write_codebooks
 from adaptkit.formats.sphinx_mdef import write_mdef
 from adaptkit.hmm.listener import Transcript
+from adaptkit.methods.base import Adapted
 from adaptkit.methods.fmllr import Fmllr
 from adaptkit.methods.map import Map
 from adaptkit.methods.mllr import Mllr
@@ -126,6 +127,22 @@ def test_mllr_matrix_and_the_folder_are_one_model_to_pocketsphinx(en_us, languag
     from_matrix = pocketsphinx_score(original, language, utterance, mllr=tmp_path / "mllr_matrix")
     assert from_matrix == pytest.approx(from_folder, rel=1e-3)
     assert pocketsphinx_score(original, language, utterance) != pytest.approx(from_folder, rel=1e-2)
+
+
+def test_new_weights_and_variances_are_written(en_us, language, speech, tmp_path):
+    tilt = np.tile([0.1, 1.9], 5376 // 2)
+    changes = [
+        Adapted(g.updated(weights=g.weights * tilt, variances=1.2 * g.variances)) for g in en_us.streams
+    ]
+    en_us.adapted(changes).write(tmp_path, "fcaw")
+    reloaded = SphinxEngine(read_sphinx_model(tmp_path), language)
+    ratio = reloaded.model.weights[0, 0] / en_us.model.weights[0, 0]
+    assert np.median(ratio[1::2]) / np.median(ratio[::2]) == pytest.approx(19)
+    expected = log_likelihood(en_us.adapted(changes), speech.utterances)
+    assert log_likelihood(reloaded, speech.utterances) == pytest.approx(expected, abs=1)
+    scores = [pocketsphinx_score(f, language, speech.utterances[1]) for f in (tmp_path, en_us.model.folder)]
+    assert scores[0] != scores[1]
+    assert not {"sendump", "mllr_matrix"} & {path.name for path in tmp_path.iterdir()}
 
 
 def monophone_model(model, folder, kind):

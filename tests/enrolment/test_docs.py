@@ -40,4 +40,4 @@ def test_commands(capsys):
         assert main(shlex.split(line)[1:]) == 0, line
     assert "% before" in capsys.readouterr().out
     said = next(Path("later/ann").glob("*.txt")).read_text().lower().strip(".\n").split()
-    assert [line.split()[4] for line in Path("times/words.ctm").read_text().splitlines()] == said
+    assert [line.split()[4].strip(".") for line in Path("times/words.ctm").read_text().splitlines()] == said

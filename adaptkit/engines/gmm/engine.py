@@ -16,6 +16,7 @@ from adaptkit.features.front_end import compose_transforms, transform_frames
 from adaptkit.features.mfcc import mfcc
 from adaptkit.formats import kaldi_stream
 from adaptkit.formats.ctm import Interval
+from adaptkit.hmm.alignment import AlignOptions
 from adaptkit.hmm.fmllr import estimate_fmllr
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.listener import Listener, Transcript
@@ -30,6 +31,7 @@ from adaptkit.search.decoder import SearchOptions
 from adaptkit.search.graph import SearchGraph
 
 SPEAKER_TRANSFORM = "fmllr.mat"
+_ALIGN = AlignOptions(beam=50, retry_beam=400)  # wider than in training: every utterance counts here
 
 
 class Origin(ABC):
@@ -79,7 +81,7 @@ class GmmEngine(Engine):
     def _aligner(self) -> Listener:
         recogniser = self.origin.recogniser
         model = recogniser.model.with_gaussians(self.gaussians)
-        return Listener(model, recogniser.lexicon, search=self.origin.search, transform=self._whole_transform)
+        return Listener(model, recogniser.lexicon, _ALIGN, None, self.origin.search, self._whole_transform)
 
     @cached_property
     def _decoder(self) -> Listener:

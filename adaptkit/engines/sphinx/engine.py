@@ -28,7 +28,11 @@ from adaptkit.methods.base import Adapted
 
 def _mean_transform(before: Gaussians, after: Adapted) -> np.ndarray | None:
     """The ``[A b]`` that takes every mean to its adapted place, if the adaptation is no more than that."""
-    if after.feature_transform is not None or not np.array_equal(before.variances, after.gaussians.variances):
+    same = (
+        np.array_equal(getattr(before, name), getattr(after.gaussians, name))
+        for name in ("variances", "weights")
+    )
+    if after.feature_transform is not None or not all(same):
         return None
     points, targets = np.column_stack([before.means, np.ones(len(before))]), after.gaussians.means
     transform = np.linalg.lstsq(points, targets)[0]

@@ -41,6 +41,12 @@ class SphinxModel:
     frame_rate: int
     fillers: frozenset[str]  # the words for silence and noise
 
+    def senone_weights(self, stream: int, gaussians: Gaussians, senones: np.ndarray | slice) -> np.ndarray:
+        """(senones, densities). A change to a codebook's weights scales those of its senones."""
+        change = (gaussians.weights / self.streams[stream].weights).reshape(gaussians.num_states, -1)
+        weights = np.maximum(self.weights[senones, stream] * change[self.codebook[senones]], 1e-30)
+        return weights / weights.sum(axis=1, keepdims=True)
+
     def digest(self) -> dict[str, str]:
         return {name: file_digest(self.folder / name) for name in FILES if (self.folder / name).exists()}
 
@@ -164,5 +170,9 @@ def write_sphinx_model(
     binary.write_codebooks(folder / "means", [stream.reshape(shape) for stream in means])
     if any(not np.array_equal(a.variances, b.variances) for a, b in zip(streams, model.streams, strict=True)):
         binary.write_codebooks(folder / "variances", [g.variances.reshape(shape) for g in streams])
+    if any(not np.array_equal(a.weights, b.weights) for a, b in zip(streams, model.streams, strict=True)):
+        weights = [model.senone_weights(number, g, slice(None)) for number, g in enumerate(streams)]
+        binary.write_array(folder / "mixture_weights", np.stack(weights, axis=1))
+        (folder / "sendump").unlink(missing_ok=True)  # PocketSphinx would prefer it
     if (transform := transforms[0]) is not None:
         binary.write_array(folder / "feature_transform", _projection(model.layout, transform)[None], "0.1")

@@ -36,7 +36,7 @@ def stream_posteriors(
     shape = (-1, densities, gaussians.dim)
     means, variances = gaussians.means.reshape(shape)[used], gaussians.variances.reshape(shape)[used]
     volumes = np.log(2 * np.pi * variances).sum(axis=2)
-    scores = np.log(model.weights[senones, stream]) - 0.5 * (
+    scores = np.log(model.senone_weights(stream, gaussians, senones)) - 0.5 * (
         volumes[row] + _distances(frames, row, means, 1 / variances)
     )
     best = scores.max(axis=1, keepdims=True)
