@@ -143,7 +143,7 @@ def test_a_learnt_prior_beats_map_mllr_and_no_prior(population, utterances):
 
 
 def test_members_of_a_closed_population_borrow_from_their_like(population):
-    gaussians, speaker, training, _ = population
+    gaussians, _, training, _ = population
     method = Auto(inter_speaker=True)
     prior, (truth, stats) = method.fit(gaussians, [stats for _, stats in training]), training[0]
     outsider = replace(stats, speaker="stranger")
@@ -181,6 +181,18 @@ def test_frames_with_no_confidence_count_for_nothing():
     method = Auto(without="guard")
     with_doubt, alone = (adapted(method, gaussians, {}, s) for s in (doubted, SpeakerStats("s", good)))
     np.testing.assert_allclose(with_doubt.means, alone.means, atol=1e-4)
+
+
+def test_recognised_frames_do_not_pull_their_own_gaussian():
+    rng = np.random.default_rng(9)
+    gaussians = random_gaussians(rng, mixtures=8)
+    misheard = gaussians.means + 3 * (np.arange(len(gaussians)) == 100)[:, None]
+    given = draw_speaker(rng, gaussians, misheard, 6, 500)
+    sure = SpeakerStats("s", tuple(replace(u, confidence=np.ones(500, np.float32)) for u in given.utterances))
+    moved = [
+        (adapted(Auto(), gaussians, {}, stats).means - gaussians.means)[100].mean() for stats in (given, sure)
+    ]
+    assert moved[0] > 1.5 and abs(moved[1]) < 0.3
 
 
 def test_mixture_weights_follow_the_training_speakers_who_use_the_same_gaussians():

@@ -23,6 +23,10 @@ _STEPS = 20
 _PARTS = (*TERMS, "mean", "mixture_weights", "guard", "confidence")
 _OUTSIDER = -1
 
+# With recognised words for transcripts, these terms and the speaker's own Gaussians and counts would only
+# learn the recogniser's errors, and so make it repeat them.
+_LOCAL_TERMS = ("state", "phone", "class_linear", "eigenphones", "class_voices")
+
 
 @dataclass(frozen=True)
 class Auto(Method):
@@ -50,8 +54,10 @@ class Auto(Method):
             return {**prior, **fit_population(Space(gaussians, prior), prior["weights"], speakers)}
         return prior
 
-    def _weights(self, space: Space) -> np.ndarray:
-        used = np.array([term not in self._left_out for term in TERMS])
+    def _weights(self, space: Space, recognised: bool) -> np.ndarray:
+        used = np.array(
+            [term not in self._left_out and not (recognised and term in _LOCAL_TERMS) for term in TERMS]
+        )
         return space.prior.get("weights", default_weights(space.gaussians.dim)) * used[:, None]
 
     def _centre(self, space: Space, member: int) -> np.ndarray:
@@ -64,6 +70,7 @@ class Auto(Method):
 
     def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
         heard = [u for u in stats.utterances if len(u.frame)]
+        recognised = 2 * sum(u.confidence is not None for u in heard) > len(heard)
         if "confidence" not in self._left_out:
             heard = [u.weighted_by_confidence() for u in heard]
         utterances = [discounted(u) for u in heard]
@@ -71,7 +78,10 @@ class Auto(Method):
         rows, space = moments.index, Space(gaussians, prior)
         if not gaussians.speech[rows].any():
             return Adaptation.unchanged("no speech")
-        covariance, centre = Covariance(space, rows, self._weights(space)), self._centre(space, member)[rows]
+        covariance, centre = (
+            Covariance(space, rows, self._weights(space, recognised)),
+            self._centre(space, member)[rows],
+        )
         observed, verdict = Observed.of(space, moments, rows, centre), Verdict(1.0, 1.0, 0.0)
         if "guard" not in self._left_out:
             verdict = cross_validate(space, covariance, rows, centre, observed, utterances)
@@ -81,16 +91,16 @@ class Auto(Method):
         posterior = Posterior(covariance, observed, _STEPS, verdict.scale)
         occupancy = sum(np.bincount(u.gaussian, u.posterior, len(gaussians))[rows] for u in heard)
         arrays: dict[str, Any] = {
-            "rows": rows.astype(np.int32),
-            "own": covariance.independent * posterior.parts(verdict.scale)[1],
             "shared": np.concatenate(covariance.project(posterior.dual(verdict.scale)), axis=None),
-            "occupancy": occupancy,
             "scale": verdict.scale,
             "share": verdict.share,
             "member": member,
         }
+        if not recognised:
+            own = covariance.independent * posterior.parts(verdict.scale)[1]
+            arrays |= {"rows": rows.astype(np.int32), "own": own, "occupancy": occupancy}
         if "counts" in prior:
-            arrays["blend"] = resemblance(gaussians, prior["counts"], rows, arrays["occupancy"])
+            arrays["blend"] = resemblance(gaussians, prior["counts"], rows, np.asarray(occupancy))
         status = ADAPTED
         if verdict.share < 1:
             status = backed_off(f"scaled by {verdict.share:g}, as {loss}")
@@ -99,15 +109,16 @@ class Auto(Method):
         return Adaptation(status, {name: np.asarray(value) for name, value in arrays.items()})
 
     def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
-        space, rows, share = Space(gaussians, prior), arrays["rows"], arrays["share"]
-        everywhere = Covariance(space, np.arange(len(gaussians)), self._weights(space))
+        space, share, recognised = Space(gaussians, prior), arrays["share"], "own" not in arrays
+        everywhere = Covariance(space, np.arange(len(gaussians)), self._weights(space, recognised))
         offsets = self._centre(space, int(arrays["member"])) + everywhere.lift(
             everywhere.unflattened(arrays["shared"])
         )
-        offsets[rows] += arrays["own"]
-        weights = gaussians.weights
+        weights, own = gaussians.weights, np.zeros(len(gaussians))
+        if not recognised:
+            offsets[arrays["rows"]] += arrays["own"]
+            own[arrays["rows"]] = arrays["occupancy"]
         if "mixture_weights" not in self._left_out:
-            own = np.bincount(rows, arrays["occupancy"], len(gaussians))
             weights = weights + share * (
                 mixture_weights(gaussians, own, prior.get("counts"), arrays.get("blend")) - weights
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -105,7 +106,7 @@ def _basis(offsets: np.ndarray, chosen: np.ndarray, occupancy: np.ndarray) -> di
     # Eigenphones, by subspace iteration on the (G, S D) matrix of centred offsets.
     def to_gaussians(directions: np.ndarray) -> np.ndarray:
         spread = np.tensordot(centring, directions.reshape(count, dim, -1), 1)
-        return sum((offsets[s] @ spread[s] for s in chosen), np.float32(0))
+        return functools.reduce(np.add, (offsets[s] @ spread[s] for s in chosen))
 
     def to_speakers(columns: np.ndarray) -> np.ndarray:
         return np.tensordot(centring.T, offsets.mT @ columns, 1).reshape(count * dim, -1)
@@ -161,9 +162,8 @@ def _learn_weights(
             space.prior["mean"][rows] if "mean" in space.prior else 0
         )
         covariance = Covariance(space, rows, start * np.exp(logs[:, :1] + logs[:, 1:]))
-        _, gradient = held_out_gradient(
-            covariance, *(Observed.of(space, m, rows, centre) for m in (seen, held_out))
-        )
+        adapting, testing = (Observed.of(space, m, rows, centre) for m in (seen, held_out))
+        _, gradient = held_out_gradient(covariance, adapting, testing)
         gradient = np.column_stack([gradient.sum(axis=1), gradient]) / max(held_out.occupancy.sum(), 1)
         momentum += 0.2 * (gradient - momentum)
         energy += max(0.03, 1 / (episode + 1)) * (gradient**2 - energy)
