@@ -74,7 +74,7 @@ def _find_states(words: np.ndarray, states: int) -> np.ndarray:
         if position + 3 > len(words) or words[position + 1] < 0:
             raise ValueError("it is truncated")
         starts[state] = position
-        position += 3 + 4 * np.int64(words[position + 1])
+        position += 3 + 4 * int(words[position + 1])
     if position > len(words):
         raise ValueError("it is truncated")
     return starts

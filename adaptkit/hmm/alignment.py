@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -44,7 +45,7 @@ class Alignment:
     def runs(self, labels: np.ndarray) -> Iterator[tuple[int, int]]:
         """First and end frame of each stretch of a Viterbi alignment over which ``labels`` stays the same."""
         bounds = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]
-        return zip(bounds, bounds[1:], strict=False)
+        return itertools.pairwise(bounds)
 
 
 def segment_states(model: AcousticModel, graph: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ class PhoneSet:
         return {name: number for number, name in enumerate(self.names)}
 
     def spell(self, phones: Sequence[str]) -> list[int]:
-        """The ids of a word's phones, marked by position where the set has such phones. KeyError if unknown."""
+        """The ids of a word's phones, marked by position if the set's are. KeyError if unknown."""
         ids = self.ids
         return [
             ids.get(marked) or ids[plain] for marked, plain in zip(marked_phones(phones), phones, strict=True)
@@ -98,7 +98,7 @@ class ContextTree:
 
 @dataclass(frozen=True, eq=False)
 class AcousticModel:
-    """K HMM states: the combinations of phone, place in its HMM and tied state (Kaldi's transition states)."""
+    """K HMM states: combinations of phone, place in its HMM and tied state (Kaldi's transition states)."""
 
     phones: PhoneSet
     tree: ContextTree

@@ -191,7 +191,7 @@ def _hear(cells: np.ndarray, active: np.ndarray, acoustic: np.ndarray) -> int:
 
 @kernel
 def _prune(active: np.ndarray, leader: int, beam: int, max_active: int) -> tuple[int, int, int]:
-    """Keep the best tokens, measured from the leader. Gives their count, the beam used, the leader's place."""
+    """Keep the best tokens, measured from the leader. Gives their count, the beam, the leader's place."""
     base = leader & ~_LINK
     if len(active) > max_active:
         shift = 0

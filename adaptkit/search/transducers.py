@@ -24,7 +24,7 @@ def lexicon_transducer(
 ) -> Fst:
     """Phones to words, with optional silence before and after each.
 
-    Labels from ``first_mark`` up are disambiguation marks. The first lets the grammar's back-off arcs through,
+    Labels from ``first_mark`` up disambiguate. The first lets the grammar's back-off arcs through,
     and the others end pronunciations that would otherwise be ambiguous.
     """
     start, between, pause = 0, 1, 2

@@ -1,4 +1,4 @@
-"""Stage 5: choose each row's listed options on the development speakers, then adapt the evaluation speakers."""
+"""Stage 5: choose each row's listed options on development speakers, then adapt the evaluation speakers."""
 
 from __future__ import annotations
 

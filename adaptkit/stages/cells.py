@@ -12,7 +12,7 @@ from adaptkit.runtime.artefact import Artefact
 from adaptkit.runtime.store import Key
 from adaptkit.stages.context import System
 from adaptkit.stages.plans import Cell, Plan
-from adaptkit.stages.priors import ensure_fitted, load_prior
+from adaptkit.stages.priors import Fit, ensure_fitted, load_prior
 from adaptkit.stages.rounds import SpeakerAdaptation, combined_status
 from adaptkit.stages.stats import ensure_stats, load_evidence
 
@@ -41,7 +41,7 @@ def _adapt(plan: Plan) -> None:
 def _decode(plan: Plan) -> None:
     store, frames = plan.engine.store, plan.engine.frames(plan.scored)
     stored, prior = store.load(plan.adaptation_key), load_prior(store, plan.prior)
-    words = {}
+    words: dict[int, Sequence[str]] = {}
     for group, ((_, numbers), status) in enumerate(zip(plan.groups, stored.meta["statuses"], strict=True)):
         prefix = f"{group}/method/"
         arrays = {
@@ -59,7 +59,7 @@ def _decode(plan: Plan) -> None:
 
 def ensure_adapted(system: System, cells: Sequence[Cell]) -> None:
     missing: dict[Key, Plan] = {}
-    fits = []
+    fits: list[Fit] = []
     for cell in cells:
         plans = [plan for plan in cell.plans if not system.store.has(plan.adaptation_key)]
         missing |= {plan.adaptation_key: plan for plan in plans}

@@ -91,7 +91,7 @@ class System:
 def once(
     step: Callable[Concatenate[System, _Arguments], _Value],
 ) -> Callable[Concatenate[System, _Arguments], _Value]:
-    """Work a step out once for each system and arguments. Steps call the steps they need, as in a makefile."""
+    """Work a step out once for each system and arguments. Steps call those they need, as in a makefile."""
 
     @functools.wraps(step)
     def remembered(system: System, /, *arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Value:

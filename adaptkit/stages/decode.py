@@ -34,7 +34,8 @@ def _notes(system: System, experiment: Experiment) -> list[str]:
     scale = experiment.lm_weight_scale
     scaled = "" if scale == 1 else f" ({scale:g} times the best)"
     return [
-        f"Model: {gaussians.num_states} tied states, {len(gaussians)} Gaussians, {gaussians.dim} {kind} features.",
+        f"Model: {gaussians.num_states} tied states, {len(gaussians)} Gaussians, "
+        f"{gaussians.dim} {kind} features.",
         f"LM weight {search.lm_weight:g}{scaled}, insertion penalty {search.insertion_penalty:g}; "
         + (
             f"options chosen on {dev} development speakers." if dev else "no development speakers to tune on."

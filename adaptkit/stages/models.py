@@ -1,4 +1,4 @@
-"""``<exp_dir>/models/<system>/``: the latest model and graph under fixed names, for use outside the recipe."""
+"""``<exp_dir>/models/<system>/``: the latest model and graph under fixed names, for other commands."""
 
 from __future__ import annotations
 

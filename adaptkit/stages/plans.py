@@ -1,4 +1,4 @@
-"""The work behind one table cell: for each speaker, what to adapt on, with which prior, and what to decode."""
+"""The work behind a table cell: for each speaker, what to adapt on, with which prior, and what to decode."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from adaptkit.stages.settings import Setting
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """One speaker in one cell. Each group is utterances of ``source`` to adapt on, and of ``scored`` to decode."""
+    """A speaker in a cell. A group is utterances of ``source`` to adapt on and of ``scored`` to decode."""
 
     engine: Engine
     setting: Setting
@@ -147,5 +147,5 @@ def make_cell(
         else:
             groups = draw_groups(portion, lengths, name, draw, seed)
         source = _sources(system, experiment)[name][0]
-        plans.append(Plan(engine, setting, fit and fit.key(name), source, subject.scored, groups))
+        plans.append(Plan(engine, setting, fit.key(name) if fit else None, source, subject.scored, groups))
     return Cell(plans, [fit for fit in dict.fromkeys(fits) if fit is not None])

@@ -9,10 +9,13 @@ systems:
 
 experiments:
   small:
-    rows: {classical: &realigned {options: {fit_rounds: 3}}, eigenphone: *realigned}
+    rows:
+      # The eigenphone rows take their means from the fit; the others estimate theirs, and so realign again.
+      classical: &own {options: {fit_rounds: 3, iterations: 3}}
+      eigenphone: &realigned {options: {fit_rounds: 3}}
   large:
-    rows: {classical: *realigned, eigenphone: *realigned, variances: *realigned}
+    rows: {classical: *own, eigenphone: *realigned, variances: *realigned}
   large_lm:
     rows: {eigenphone: *realigned, variances: *realigned}
   extended:
-    rows: {eigenvoice: *realigned, eigenvoice_variances: *realigned, eigenphone: *realigned, variances: *realigned}
+    rows: {eigenvoice: *own, eigenvoice_variances: *own, eigenphone: *realigned, variances: *realigned}

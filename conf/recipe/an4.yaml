@@ -6,8 +6,9 @@ recipe:
   name: an4
   title: Unsupervised adaptation on AN4
 
-model: {leaves: 600, gaussians: 5000}
-decode: {lm_weight: [15, 18, 22, 26], insertion_penalty: 0}  # with a flat LM, a penalty only repeats the weight
+model: {leaves: 250, gaussians: 2500}
+# With a flat LM, a penalty would only repeat the weight.
+decode: {lm_weight: [18, 15, 12, 22], insertion_penalty: 0, beam: 16}
 
 systems:
   sat: {model: {lda_mllt: true, sat: true}}
@@ -19,8 +20,8 @@ experiments:
     amounts: [1, all]
     rows:
       map: {method: map}
-      mllr: {method: mllr, options: {adapt_silence: [true, false], iterations: 2}}
-      fmllr: {method: fmllr, options: {frames_per_parameter: [12, 50], iterations: 2}}
+      mllr: {method: mllr, options: {iterations: 2}}
+      fmllr: {method: fmllr, options: {frames_per_parameter: 12, iterations: 2}}
       auto: {method: auto, options: {iterations: 2}}
 
   sat:

@@ -15,7 +15,7 @@ _BLOCK = 2048
 def estimate_lda(class_sums: np.ndarray, scatter: np.ndarray, dim: int) -> np.ndarray:
     """The (dim, D) projection that best parts the classes, scaled to unit variance within them.
 
-    ``class_sums`` has rows of a count and the sum of the frames; ``scatter`` is the sum of their outer products.
+    ``class_sums`` has rows of a count and a sum of frames; ``scatter`` sums all frames' outer products.
     """
     seen = class_sums[class_sums[:, 0] > 0]
     counts, sums = seen[:, :1], seen[:, 1:]

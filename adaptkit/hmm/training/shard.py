@@ -6,6 +6,7 @@ not grow with the corpus and any worker can take any pass. Every pass can safely
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -98,7 +99,7 @@ class Shard:
 
     def _spans(self, name: str) -> list[slice]:
         bounds = self._load(name).tolist()
-        return [slice(first, last) for first, last in zip(bounds, bounds[1:], strict=False)]
+        return [slice(first, last) for first, last in itertools.pairwise(bounds)]
 
     def compile_transcripts(self, lexicon: Lexicon, phones: PhoneSet) -> None:
         compiler = TranscriptCompiler(lexicon, phones)

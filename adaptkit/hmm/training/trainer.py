@@ -50,7 +50,7 @@ def make_shards(speech: Sequence[Speech], frames: Sequence[int], scratch: Path) 
     count = max(_MIN_SHARDS, -(-sum(frames) // _SHARD_FRAMES))
     owner = (np.cumsum(frames) - np.array(frames) // 2) * count // (sum(frames) + 1)
     return [
-        Shard(scratch / str(n), tuple(speech[i] for i in np.flatnonzero(owner == n)))
+        Shard(scratch / str(n), tuple(speech[i] for i in np.flatnonzero(owner == n).tolist()))
         for n in np.unique(owner)
     ]
 

@@ -66,7 +66,7 @@ def _cluster_families(sums: np.ndarray, floor: np.ndarray) -> np.ndarray:
         loss = own[:, None] + own - _fit(sums[:, None] + sums, floor)
         np.fill_diagonal(loss, np.inf)
         pair = list(np.unravel_index(loss.argmin(), loss.shape))
-        found.append(members[pair].any(axis=0))
+        found.append(members[pair[0]] | members[pair[1]])
         members = np.vstack([np.delete(members, pair, axis=0), found[-1]])
         sums = np.vstack([np.delete(sums, pair, axis=0), sums[pair].sum(axis=0)])
     return np.array(found)

@@ -1,0 +1,104 @@
+"""Time adaptkit beside its peers, and print CSV. A ratio is the peer's time over ours.
+
+Corpora come from $ADAPTKIT_CORPORA, and Kaldi from $KALDI_ROOT. Leave the machine otherwise idle.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from adaptkit.errors import InputError
+from adaptkit.runtime.jobs import keep_freed_memory, use_one_thread
+from tools.benchmarks import growth, hybrid, kaldi, methods, scale
+from tools.benchmarks.kaldi_peer import kaldi_root
+from tools.benchmarks.timing import COLUMNS, Cost, Row, time_adaptkit
+
+
+def _start(work: Path, _: Sequence[str]) -> Iterator[Row]:
+    work.mkdir()
+    yield Row(
+        "adaptkit --help", min((time_adaptkit(["--help"], work) for _ in range(3)), key=lambda c: c.seconds)
+    )
+
+
+def _priors(*_: object) -> Iterator[Row]:
+    for task, measure in (
+        (
+            "interspeaker_map: an EM iteration, 250 speakers, 12000 Gaussians (synthetic)",
+            scale.interspeaker_iteration,
+        ),
+        ("eigenphone: the basis, 100 speakers, 19136 Gaussians (synthetic)", scale.eigenphone_basis),
+    ):
+        found = measure()
+        yield Row(task, Cost(found.seconds, peak_bytes=found.peak_bytes))
+
+
+def _hybrid(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
+    found = hybrid.shared_beam(["corpus=an4", f"exp_dir={work}", *overrides])
+    yield Row(
+        "hybrid: five points under one beam", Cost(found.five), "our search of one point", Cost(found.one)
+    )
+
+
+_SUITES: dict[str, tuple[str, Callable[[Path, Sequence[str]], Iterator[Row]]]] = {
+    "start": ("the time to print --help", _start),
+    "an4": ("each step beside Kaldi", lambda work, overrides: kaldi.compare("an4", work, overrides, False)),
+    "speechocean762": (
+        "the same, and a whole table",
+        lambda w, o: kaldi.compare("speechocean762", w, o, True),
+    ),
+    "methods": ("adapting one speaker with each method", methods.per_speaker),
+    "priors": ("fitting Kenny's and Zhang's priors at full size", _priors),
+    "hours": ("training on 1 and 10 times speechocean762", growth.hours),
+    "large": ("96,000 Gaussians, and trigrams of 5,000 and 20,000 words", growth.large),
+    "hybrid": ("the speaker-space search", _hybrid),
+}
+_DEFAULT = ("start", "an4", "speechocean762")
+
+
+def main() -> int:
+    listing = "\n".join(f"  {name:<16}{summary}" for name, (summary, _) in _SUITES.items())
+    parser = argparse.ArgumentParser(
+        "tools/benchmark",
+        description=f"{__doc__}\nsuites (by default {', '.join(_DEFAULT)}):\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument(
+        "words", nargs="*", metavar="SUITE | key=value", help="overrides go to every suite's recipe"
+    )
+    parser.add_argument("--work", type=Path, help="keep the files here; by default they are temporary")
+    arguments = parser.parse_intermixed_args()
+    overrides = [word for word in arguments.words if "=" in word]
+    names = [word for word in arguments.words if "=" not in word] or _DEFAULT
+    if unknown := [name for name in names if name not in _SUITES]:
+        parser.error(f"unknown suite {unknown[0]}")
+    use_one_thread()
+    keep_freed_memory()
+    out = csv.writer(sys.stdout, lineterminator="\n")
+    try:
+        if {"an4", "speechocean762"} & set(names):
+            kaldi_root()
+        if arguments.work:
+            arguments.work.mkdir(parents=True, exist_ok=True)
+        work = Path(tempfile.mkdtemp(prefix="benchmark-", dir=arguments.work)).resolve()
+        out.writerow(COLUMNS)
+        for name in dict.fromkeys(names):
+            for row in _SUITES[name][1](work / name, overrides):
+                out.writerow(row.cells())
+                sys.stdout.flush()
+    except InputError as error:
+        print(f"tools/benchmark: error: {error}", file=sys.stderr)
+        return 2
+    if not arguments.work:
+        shutil.rmtree(work)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

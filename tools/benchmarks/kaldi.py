@@ -1,0 +1,169 @@
+"""adaptkit beside Kaldi: the same data, model size, beams and cores.
+
+Training and the table time whole commands, each side with its own model. The steps between are timed on
+Kaldi's model, graph and features, without reading them from disk on our side.
+"""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from adaptkit.formats.kaldi_archive import read_archive
+from adaptkit.formats.openfst import read_fst
+from adaptkit.hmm.kaldi import import_model
+from adaptkit.hmm.listener import Listener, Transcript
+from adaptkit.hmm.scoring import Scorer
+from adaptkit.hmm.stats import SpeakerStats, sum_moments
+from adaptkit.lang.lexicon import read_lexicon
+from adaptkit.report.scoring import count_errors
+from adaptkit.search.decoder import SearchOptions
+from adaptkit.search.graph import compile_graph
+from adaptkit.stages.runner import open_run
+from adaptkit.stages.settings import make_setting
+from adaptkit.stages.train import model_options
+from tools.benchmarks.kaldi_peer import Kaldi, kaldi_id
+from tools.benchmarks.timing import Cost, Row, time_adaptkit, time_function
+
+SEARCH = SearchOptions(lm_weight=15, insertion_penalty=0, beam=11, max_active=2000)
+_AMOUNTS = (1, 3, 10)
+_METHODS = {"map": {"tau": 10}, "mllr": {}, "fmllr": {}}
+_PROGRAMS = {"map": "gmm-adapt-map", "mllr": "gmm-est-regtree-mllr", "fmllr": "gmm-est-fmllr"}
+_RECIPES = {
+    "an4": ["recipe=an4"],
+    "speechocean762": ["recipe=speechocean762", "corpus.eval_step=2"],
+}
+_BLOCK = 128  # frames in the bare matrix product
+
+
+def _wer(kaldi: Kaldi, hypotheses: Mapping[str, Sequence[str]]) -> float:
+    scored = kaldi.sets["scored"]
+    pairs = [(u.words, hypotheses.get(kaldi_id(u), ())) for u in scored]
+    return 100 * sum(count_errors(pairs)) / sum(len(u.words) for u in scored)
+
+
+def _recipe_wer(exp_dir: Path, adapted: bool) -> float:
+    with (exp_dir / "results/results.csv").open(encoding="utf-8") as table:
+        rows = [row for row in csv.DictReader(table) if (row["method"] != "none") == adapted]
+    return 100 * sum(int(row["errors"]) for row in rows) / sum(int(row["tokens"]) for row in rows)
+
+
+def _listener(folder: Path) -> Listener:
+    def symbols(name: str) -> dict[int, str]:
+        return {int(n): s for s, n in map(str.split, (folder / "data/lang" / name).read_text().splitlines())}
+
+    imported = import_model(folder / "exp/tri/final.mdl", folder / "exp/tri/tree", symbols("phones.txt"))
+    fst, words = read_fst(folder / "exp/tri/graph/HCLG.fst"), tuple(symbols("words.txt").values())
+    graph = compile_graph(fst, imported.transition_ids.pdf, words)
+    return Listener(
+        imported.model, read_lexicon(folder / "data/dict/lexicon.txt"), graph=graph, search=SEARCH
+    )
+
+
+def _scoring(name: str, listener: Listener, utterances: Sequence[np.ndarray]) -> Row:
+    scorer, frames = Scorer(listener.model.gaussians), np.vstack(utterances)
+    powers = np.hstack([frames, frames**2, np.ones((len(frames), 1), np.float32)])
+    matrix = np.ascontiguousarray(scorer.coefficients[:, : powers.shape[1]].T)
+    out, starts = np.empty((_BLOCK, matrix.shape[1]), np.float32), range(0, len(frames) - _BLOCK + 1, _BLOCK)
+    bare, _ = time_function(lambda: [np.dot(powers[t : t + _BLOCK], matrix, out) for t in starts])
+    ours, _ = time_function(lambda: [scorer.scores(utterance).shape for utterance in utterances])
+    return Row(f"{name}: Gaussian scores", ours, "the bare matrix product", bare)
+
+
+def _steps(name: str, kaldi: Kaldi, decoded: tuple[Cost, Mapping[str, Sequence[str]]]) -> Iterator[Row]:
+    """Alignment, statistics and estimation on one core; decoding on all."""
+    scored, pool = (dict(read_archive(kaldi.folder / f"{part}.ark")) for part in ("scored", "pool"))
+    listener, spoken = _listener(kaldi.folder), kaldi.sets["pool"]
+    first = pool[kaldi_id(spoken[0])]
+    sum_moments([listener.observe(first, listener.transcribe(first))])  # loads the kernels
+
+    def decode() -> dict[str, Sequence[str]]:
+        fresh = _listener(kaldi.folder)  # as Kaldi's time holds the reading of its model and graph
+        with ThreadPoolExecutor(kaldi.jobs) as threads:
+            return dict(zip(scored, threads.map(fresh.recognise, scored.values()), strict=True))
+
+    cost, hypotheses = time_function(decode)
+    yield Row(
+        f"{name}: decoding",
+        cost,
+        "gmm-decode-faster",
+        decoded[0],
+        _wer(kaldi, hypotheses),
+        _wer(kaldi, decoded[1]),
+    )
+    yield _scoring(name, listener, list(scored.values()))
+
+    cost, found = time_function(lambda: [(u, listener.align(pool[kaldi_id(u)], u.words)) for u in spoken])
+    yield Row(f"{name}: alignment", cost, "gmm-align", kaldi.align())
+
+    def gather() -> list[SpeakerStats]:
+        own = [(u.speaker, listener.stats(pool[kaldi_id(u)], a, Transcript(u.words))) for u, a in found if a]
+        speakers = [
+            SpeakerStats(s, tuple(stats for owner, stats in own if owner == s)) for s in kaldi.speakers
+        ]
+        return [speaker for speaker in speakers if len(speaker.moments.index)]
+
+    gathering, speakers = time_function(gather)
+    yield Row(f"{name}: statistics", gathering, "gmm-acc-stats-ali", kaldi.statistics())
+    for label, options in _METHODS.items():
+        method, gaussians = make_setting(label, options).method, listener.model.gaussians
+        method.adapt(gaussians, {}, speakers[0])
+        cost, _ = time_function(lambda m=method, g=gaussians: [m.adapt(g, {}, s) for s in speakers])
+        yield Row(
+            f"{name}: statistics and {label}",
+            gathering + cost,
+            _PROGRAMS[label],
+            kaldi.estimate(label, max(_AMOUNTS)),
+        )
+
+
+def _table(name: str, kaldi: Kaldi, unadapted: Cost, recipe: Sequence[str], exp_dir: Path) -> Row:
+    """From a trained model, its graph and features to every cell's hypotheses, unadapted too."""
+    for done in (exp_dir / "store/hypotheses").iterdir():
+        done.unlink()
+    options = [
+        f"method.{method}.{key}={value}" for method, own in _METHODS.items() for key, value in own.items()
+    ]
+    grid = [f"methods=[{','.join(_METHODS)}]", f"amounts={list(_AMOUNTS)}", *options]
+    ours = time_adaptkit(["decode", *recipe, *grid], exp_dir.parent)
+    theirs, rates = unadapted + kaldi.align(), []
+    for method in _METHODS:
+        for amount in _AMOUNTS:
+            theirs += kaldi.estimate(method, amount)
+            cost, hypotheses = kaldi.decode(method)
+            theirs, rates = theirs + cost, [*rates, _wer(kaldi, hypotheses)]
+    task = (
+        f"{name}: table of {len(_METHODS)} methods x {len(_AMOUNTS)} amounts x {len(kaldi.speakers)} speakers"
+    )
+    return Row(task, ours, "Kaldi's commands", theirs, _recipe_wer(exp_dir, True), float(np.mean(rates)))
+
+
+def compare(name: str, work: Path, overrides: Sequence[str], table: bool) -> Iterator[Row]:
+    exp_dir = work / "ours"
+    search = [f"decode.{key}={value}" for key, value in vars(SEARCH).items()]
+    recipe = [*_RECIPES[name], *overrides, *search, "mode=supervised", f"exp_dir={exp_dir}"]
+    work.mkdir(parents=True)
+    time_adaptkit(["prepare", *recipe], work)
+    with ExitStack() as stack:
+        (system,) = open_run(stack, recipe).systems
+        kaldi, size = Kaldi(system, work / "kaldi", SEARCH), model_options(system)
+    ours = time_adaptkit(["features", *recipe], work)
+    theirs = kaldi.features("train") + kaldi.features("pool") + kaldi.features("scored")
+    yield Row(f"{name}: features, ours with the development speakers'", ours, "steps/make_mfcc.sh", theirs)
+
+    for done in (exp_dir / "store/features").iterdir():
+        done.unlink()
+    ours, theirs = time_adaptkit(["train", *recipe], work), theirs + kaldi.train(size.leaves, size.gaussians)
+    time_adaptkit(["decode", *recipe, "methods=[none]"], work)
+    kaldi.prepare_decoding()
+    decoded = kaldi.decode("none")
+    rates = _recipe_wer(exp_dir, False), _wer(kaldi, decoded[1])
+    yield Row(f"{name}: training, audio to triphones", ours, "Kaldi's steps/", theirs, *rates)
+    yield from _steps(name, kaldi, decoded)
+    if table:
+        yield _table(name, kaldi, decoded[0], recipe, exp_dir)

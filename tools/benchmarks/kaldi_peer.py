@@ -1,0 +1,188 @@
+"""Kaldi's side of the benchmark: its stock scripts and programs, on the data of one of our systems."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from adaptkit.corpora.base import Utterance
+from adaptkit.errors import InputError
+from adaptkit.formats.arpa import write_arpa
+from adaptkit.lang.lexicon import SILENCE
+from adaptkit.lang.ngram import kneser_ney
+from adaptkit.search.decoder import SearchOptions
+from adaptkit.stages.context import System
+from adaptkit.stages.prepare import corpus, language_model
+from adaptkit.stages.train import lexicon
+from tools.benchmarks.timing import Cost, time_command
+
+_UNKNOWN = "<UNK>"
+
+
+def kaldi_root() -> Path:
+    root = Path(os.environ.get("KALDI_ROOT", "")).resolve()
+    if "KALDI_ROOT" not in os.environ or not (root / "src/gmmbin/gmm-decode-faster").exists():
+        raise InputError("set KALDI_ROOT to a Kaldi checkout whose GMM programs are built")
+    return root
+
+
+def kaldi_id(utterance: Utterance) -> str:
+    return f"{utterance.speaker}-{utterance.id}"
+
+
+def _write(path: Path, lines: Iterable[str]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("".join(f"{line}\n" for line in sorted(lines)), encoding="utf-8")
+
+
+class Kaldi:
+    """A recipe folder with the sets train, pool and scored; the last two are the evaluation speakers'."""
+
+    def __init__(self, system: System, folder: Path, search: SearchOptions) -> None:
+        root, self.folder, self.jobs = kaldi_root(), folder, system.jobs.count
+        folder.mkdir(parents=True)
+        for name in ("steps", "utils"):
+            (folder / name).symlink_to(root / "egs/wsj/s5" / name)
+        programs = [*(root / "src").glob("*bin"), root / "tools/openfst/bin", folder / "utils"]
+        path = os.pathsep.join([*map(str, programs), os.environ["PATH"]])
+        self._environment = {**os.environ, "PATH": path, "LC_ALL": "C"}
+        self._search = (
+            f"--beam={search.beam} --max-active={search.max_active} --acoustic-scale={1 / search.lm_weight}"
+        )
+        _write(folder / "path.sh", [])
+        _write(folder / "conf/mfcc.conf", ["--use-energy=false", "--dither=0"])
+        evaluated = {speaker.id for speaker in corpus(system).speakers if speaker.group == "eval"}
+        self.sets = {
+            role: [
+                u
+                for u in corpus(system).utterances
+                if u.role == role and (role == "train" or u.speaker in evaluated)
+            ]
+            for role in ("train", "pool", "scored")
+        }
+        for role, utterances in self.sets.items():
+            self._write_data(role, utterances)
+        self._write_language(system)
+
+    def run(self, script: str) -> Cost:
+        return time_command(["bash", "-euo", "pipefail", "-c", script], self.folder, self._environment)
+
+    def _each(self, items: Sequence[object], script: str) -> Cost:
+        """Run a script for each item, which it knows as $0, as many at a time as there are jobs."""
+        _write(self.folder / "items", map(str, items))
+        (self.folder / "each.sh").write_text(script)
+        return self.run(f'xargs -P {self.jobs} -n 1 bash -euo pipefail -c "$(<each.sh)" <items')
+
+    def _write_data(self, name: str, utterances: Sequence[Utterance]) -> None:
+        data = self.folder / "data" / name
+        _write(data / "wav.scp", (f"{kaldi_id(u)} {u.audio.path}" for u in utterances if u.audio))
+        _write(data / "text", (f"{kaldi_id(u)} {' '.join(u.words)}" for u in utterances))
+        _write(data / "utt2spk", (f"{kaldi_id(u)} {u.speaker}" for u in utterances))
+        self.run(f"utt2spk_to_spk2utt.pl data/{name}/utt2spk >data/{name}/spk2utt")
+
+    def _write_language(self, system: System) -> None:
+        known, dictionary = lexicon(system), self.folder / "data/dict"
+        words = known.entries.keys() - known.fillers
+        entries = {f"{word} {' '.join(v.phones)}" for word in words for v in known.entries[word]}
+        _write(dictionary / "lexicon.txt", [*entries, f"{_UNKNOWN} {SILENCE}"])
+        _write(dictionary / "nonsilence_phones.txt", set(known.phones) - {SILENCE})
+        for name, lines in (
+            ("silence_phones", [SILENCE]),
+            ("optional_silence", [SILENCE]),
+            ("extra_questions", []),
+        ):
+            _write(dictionary / f"{name}.txt", lines)
+        model = language_model(system) or kneser_ney([u.words for u in self.sets["train"]], 2, sorted(words))
+        write_arpa(model.restricted_to(words), self.folder / "lm.arpa")
+        self.run(
+            f"prepare_lang.sh data/dict '{_UNKNOWN}' data/local data/lang\n"
+            "arpa2fst --disambig-symbol='#0' --read-symbol-table=data/lang/words.txt lm.arpa data/lang/G.fst"
+        )
+
+    def features(self, name: str) -> Cost:
+        return self.run(
+            f"steps/make_mfcc.sh --nj {self.jobs} data/{name}; steps/compute_cmvn_stats.sh data/{name}"
+        )
+
+    def train(self, leaves: int, gaussians: int) -> Cost:
+        return self.run(
+            f"steps/train_mono.sh --nj {self.jobs} data/train data/lang exp/mono\n"
+            f"steps/align_si.sh --nj {self.jobs} data/train data/lang exp/mono exp/mono_ali\n"
+            f"steps/train_deltas.sh {leaves} {gaussians} data/train data/lang exp/mono_ali exp/tri"
+        )
+
+    def prepare_decoding(self) -> None:
+        """The graph, the test sets' frames, and what the adaptation programs need from the model."""
+        self.run(
+            "mkgraph.sh data/lang exp/tri exp/tri/graph\n"
+            "for set in pool scored; do apply-cmvn --utt2spk=ark:data/$set/utt2spk scp:data/$set/cmvn.scp "
+            "scp:data/$set/feats.scp ark:- | add-deltas ark:- ark,scp:$set.ark,$set.scp; done\n"
+            "gmm-make-regtree --state-occs=exp/tri/final.occs --max-leaves=1 exp/tri/final.mdl regtree\n"
+            "sym2int.pl -f 2- data/lang/words.txt data/pool/text >pool.int"
+        )
+        lines = (self.folder / "scored.scp").read_text().splitlines()
+        for speaker in self.speakers:
+            _write(
+                self.folder / f"scored/{speaker}.scp",
+                (line for line in lines if line.startswith(f"{speaker}-")),
+            )
+
+    @property
+    def speakers(self) -> list[str]:
+        return sorted({u.speaker for u in self.sets["scored"]})
+
+    def align(self) -> Cost:
+        """The pool, in one job."""
+        return self.run(
+            "gmm-align --beam=10 --retry-beam=200 --acoustic-scale=0.1 --self-loop-scale=0.1 "
+            "--transition-scale=1.0 exp/tri/tree exp/tri/final.mdl data/lang/L.fst "
+            "scp:pool.scp ark:pool.int ark:pool.ali"
+        )
+
+    def statistics(self) -> Cost:
+        return self.run("gmm-acc-stats-ali exp/tri/final.mdl scp:pool.scp ark:pool.ali pool.acc")
+
+    def estimate(self, method: str, amount: int) -> Cost:
+        """Every speaker's adaptation from the first utterances of the pool, in one job."""
+        picked = {
+            s: [kaldi_id(u) for u in self.sets["pool"] if u.speaker == s][:amount] for s in self.speakers
+        }
+        _write(self.folder / "spk2utt", (f"{speaker} {' '.join(ids)}" for speaker, ids in picked.items()))
+        _write(self.folder / "models.scp", (f"{speaker} scored/{speaker}.mdl" for speaker in picked))
+        posteriors = "ali-to-post ark:pool.ali ark:- | "
+        silence = "$(<data/lang/phones/silence.csl)"
+        speech = f"{posteriors}weight-silence-post 0 {silence} exp/tri/final.mdl ark:- ark:- | "
+        inputs = "--spk2utt=ark:spk2utt exp/tri/final.mdl scp:pool.scp ark:-"
+        return self.run(
+            {
+                "map": f"{posteriors}gmm-adapt-map --update-flags=m --mean-tau=10 {inputs} scp:models.scp",
+                "mllr": f"{speech}gmm-est-regtree-mllr {inputs} regtree ark,scp:mllr.ark,mllr.scp",
+                "fmllr": f"{speech}gmm-est-fmllr {inputs} ark,scp:fmllr.ark,fmllr.scp",
+            }[method]
+        )
+
+    def decode(self, method: str) -> tuple[Cost, dict[str, list[str]]]:
+        """The scored set, with the adaptations estimated last. With MAP, a job is one speaker."""
+        graph, owners, frames = (
+            "exp/tri/graph/HCLG.fst",
+            "--utt2spk=ark:data/scored/utt2spk",
+            "scp:scored/$0.scp",
+        )
+        plain, out = f"gmm-decode-faster {self._search}", "ark,t:scored/$0.hyp"
+        script = {
+            "none": f"{plain} exp/tri/final.mdl {graph} {frames} {out}",
+            "map": f"{plain} scored/$0.mdl {graph} {frames} {out}",
+            "mllr": f"gmm-decode-faster-regtree-mllr {self._search} {owners} exp/tri/final.mdl "
+            f"{graph} regtree {frames} scp:mllr.scp {out}",
+            "fmllr": f"transform-feats {owners} scp:fmllr.scp {frames} ark:- | "
+            f"{plain} exp/tri/final.mdl {graph} ark:- {out}",
+        }[method]
+        items = self.speakers if method == "map" else [f"share{n}" for n in range(self.jobs)]
+        if method != "map":
+            shares = " ".join(f"scored/{item}.scp" for item in items)
+            self.run(f"split_scp.pl --utt2spk=data/scored/utt2spk scored.scp {shares}")
+        cost = self._each(items, script)
+        self.run("cat scored/*.hyp | int2sym.pl -f 2- data/lang/words.txt >hypotheses; rm scored/*.hyp")
+        lines = (self.folder / "hypotheses").read_text().splitlines()
+        return cost, {name: words for name, *words in map(str.split, lines)}
