@@ -37,13 +37,20 @@ def parse_options(cls: type[_Options], values: Mapping[str, Any], section: str) 
     try:
         options: _Options = _adapter(schema).validate_python(dict(values))
     except ValidationError as error:
-        problems = error.errors()
-        name = str(problems[0]["loc"][0]) if problems[0]["loc"] else ""
-        if name and values.get(name) is None:
-            raise InputError(f"{prefix}{name} must be set") from None
-        causes = dict.fromkeys(problem["msg"] for problem in problems if problem["loc"][:1] in ((name,), ()))
-        cause = ", or ".join(causes).replace("Input should", "it should").removeprefix("Value error, ")
-        raise InputError(
-            f"{prefix}{name}={values[name]}: {cause}" if name else f"{section}: {cause}"
-        ) from None
+        raise InputError(_complaint(error, values, section)) from None
     return options
+
+
+def _complaint(error: ValidationError, values: Any, section: str) -> str:
+    problems, path = error.errors(), []
+    for step in problems[0]["loc"]:  # what follows the options' names is the branch of a union that failed
+        if not isinstance(values, Mapping):
+            break
+        path.append(str(step))
+        values = values.get(step)
+    name = ".".join(filter(None, [section, *path]))
+    if values is None:
+        return f"{name} must be set"
+    causes = dict.fromkeys(p["msg"] for p in problems if list(p["loc"][: len(path)]) == path)
+    cause = ", or ".join(causes).replace("Input should", "it should").removeprefix("Value error, ")
+    return f"{name}: {cause}" if isinstance(values, Mapping) else f"{name}={values}: {cause}"

@@ -45,7 +45,7 @@ def _queue_cluster(options: _Options, workers: int, exp_dir: Path) -> Any:
     cls = getattr(_extra("dask_jobqueue"), _QUEUES[options.name])
     if shutil.which(cls.job_cls.submit_command) is None:
         raise InputError(
-            f"executor={options.name} needs the command {cls.job_cls.submit_command}, which is not on the PATH"
+            f"executor={options.name} needs the command {cls.job_cls.submit_command} on the PATH"
         )
     account = {"project" if options.name == "sge" else "account": options.account} if options.account else {}
     settings = {
