@@ -15,6 +15,7 @@ from adaptkit._version import __version__
 from adaptkit.errors import InputError
 from adaptkit.runtime.jobs import Jobs, available_cores
 from adaptkit.runtime.options import Positive, PositiveInt, parse_options
+from adaptkit.stages.config import merged
 
 _QUEUES = {"slurm": "SLURMCluster", "sge": "SGECluster", "pbs": "PBSCluster"}
 
@@ -58,7 +59,7 @@ def _queue_cluster(options: _Options, workers: int, exp_dir: Path) -> Any:
         "log_directory": str(exp_dir / "log" / "workers"),
         "scheduler_options": {"dashboard_address": None},
     }
-    cluster = cls(**(settings | account | options.extra))
+    cluster = cls(**merged(settings | account, options.extra))
     cluster.scale(jobs=workers)
     return cluster
 

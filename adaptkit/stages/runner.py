@@ -24,7 +24,6 @@ from adaptkit.stages.context import Run, Settings, System
 from adaptkit.stages.executor import open_jobs
 from adaptkit.stages.folder import use_folder
 from adaptkit.stages.grid import read_experiments
-from adaptkit.stages.published import recipe_paper
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +69,8 @@ def run_recipe(overrides: Sequence[str], stage: str | None = None, swept: Sequen
                 f"they run from 0 to {len(STAGE_NAMES) - 1}"
             )
         if list(names) != ["report"]:
-            recipe_paper(run.config)
+            if run.config["recipe"]["published"]:  # a fault in that file should not wait for stage 7
+                importlib.import_module("adaptkit.stages.published").recipe_paper(run.config)
             for system in run.systems:
                 _pipeline(system).check(system)
         for name in names:

@@ -24,6 +24,7 @@ from adaptkit.lang.lexicon import read_lexicon
 from adaptkit.report.scoring import count_errors
 from adaptkit.search.decoder import SearchOptions
 from adaptkit.search.graph import compile_graph
+from adaptkit.stages.prepare import corpus
 from adaptkit.stages.runner import open_run
 from adaptkit.stages.settings import make_setting
 from adaptkit.stages.train import model_options
@@ -35,8 +36,8 @@ _AMOUNTS = (1, 3, 10)
 _METHODS = {"map": {"tau": 10}, "mllr": {}, "fmllr": {}}
 _PROGRAMS = {"map": "gmm-adapt-map", "mllr": "gmm-est-regtree-mllr", "fmllr": "gmm-est-fmllr"}
 _RECIPES = {
-    "an4": ["recipe=an4"],
-    "speechocean762": ["recipe=speechocean762", "corpus.eval_step=2"],
+    "an4": ["recipe=an4", "mode=unsupervised"],
+    "speechocean762": ["recipe=speechocean762", "corpus.eval_step=2", "mode=supervised"],
 }
 _BLOCK = 128  # frames in the bare matrix product
 
@@ -146,14 +147,16 @@ def _table(name: str, kaldi: Kaldi, unadapted: Cost, recipe: Sequence[str], exp_
 def compare(name: str, work: Path, overrides: Sequence[str], table: bool) -> Iterator[Row]:
     exp_dir = work / "ours"
     search = [f"decode.{key}={value}" for key, value in vars(SEARCH).items()]
-    recipe = [*_RECIPES[name], *overrides, *search, "mode=supervised", f"exp_dir={exp_dir}"]
+    recipe = [*_RECIPES[name], *overrides, *search, f"exp_dir={exp_dir}"]
     work.mkdir(parents=True)
     time_adaptkit(["prepare", *recipe], work)
     with ExitStack() as stack:
         (system,) = open_run(stack, recipe).systems
         kaldi, size = Kaldi(system, work / "kaldi", SEARCH), model_options(system)
     ours = time_adaptkit(["features", *recipe], work)
-    theirs = kaldi.features("train") + kaldi.features("pool") + kaldi.features("scored")
+    theirs, pool = kaldi.features("train") + kaldi.features("scored"), kaldi.features("pool")
+    if not corpus(system).score_pool_unsupervised:  # else the scored set holds the pool too
+        theirs += pool
     yield Row(f"{name}: features, ours with the development speakers'", ours, "steps/make_mfcc.sh", theirs)
 
     for done in (exp_dir / "store/features").iterdir():

@@ -61,6 +61,8 @@ class Kaldi:
             ]
             for role in ("train", "pool", "scored")
         }
+        if corpus(system).score_pool_unsupervised:  # the whole test set, as the recipe scores it
+            self.sets["scored"] += self.sets["pool"]
         for role, utterances in self.sets.items():
             self._write_data(role, utterances)
         self._write_language(system)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import subprocess
 import sys
 import time
@@ -25,6 +24,15 @@ COLUMNS = (
     "peer_cpu_s",
     "ours_peak_mb",
 )
+
+# A small process starts each command, since a child's peak memory begins at its parent's.
+_TIMER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss)
+"""
 
 _Value = TypeVar("_Value")
 
@@ -73,14 +81,14 @@ def time_command(command: Sequence[str], folder: Path, environment: Mapping[str,
     """Run in ``folder``, where commands.log gathers what is printed."""
     with (log_path := folder / "commands.log").open("a") as log:
         print("$", *command, file=log, flush=True)
-        started = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
+        timer = [sys.executable, "-S", "-c", _TIMER, *command]
+        done = subprocess.run(
+            timer, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=log, check=False
+        )
+    if done.returncode:
         raise file_error(log_path, "the last command in it failed")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak)
+    seconds, cpu_seconds, peak = map(float, done.stdout.split())
+    return Cost(seconds, cpu_seconds, int(peak) * (1 if sys.platform == "darwin" else 1024))
 
 
 def time_adaptkit(arguments: Sequence[str], folder: Path) -> Cost:
