@@ -65,3 +65,4 @@ class Context:
     jobs: Jobs
     encoding: str | None = None  # of text files that are not Unicode
     allow_pipes: bool = False
+    archives: bool = False  # prefer feats.scp to wav.scp

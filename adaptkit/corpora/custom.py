@@ -55,7 +55,7 @@ def prepare(options: Options, context: Context) -> Corpus:
     speakers: list[Speaker] = []
     homes: dict[tuple[str, str | None], Path] = {}
     for group, path in ((group, place(path)) for group, path in sets if path is not None):
-        found = read_set(path, context.encoding, context.allow_pipes)
+        found = read_set(path, context.encoding, context.allow_pipes, archives=context.archives)
         names = [*(("speaker", e.speaker) for e in found), *(("utterance", e.id) for e in found)]
         if both := next((name for name in names if name in homes), None):
             raise file_error(

@@ -54,7 +54,12 @@ def _read_files(folder: Path, files: list[Path], encoding: str | None, complete:
 
 
 def read_set(
-    path: Path, encoding: str | None = None, allow_pipes: bool = False, *, complete: bool = True
+    path: Path,
+    encoding: str | None = None,
+    allow_pipes: bool = False,
+    *,
+    complete: bool = True,
+    archives: bool = False,
 ) -> list[Entry]:
     """A Kaldi data directory, lhotse manifests, or audio with a ``.txt`` or ``.lab`` beside each file.
 
@@ -64,7 +69,7 @@ def read_set(
     if not path.exists():
         raise file_error(path, "no such file or folder")
     if path.is_dir() and is_data_dir(path):
-        return read_data_dir(path, encoding, allow_pipes, complete=complete)
+        return read_data_dir(path, encoding, allow_pipes, complete=complete, archives=archives)
     if (manifest := find_manifest(path) if path.is_dir() else path) and is_manifest(manifest):
         return read_manifests(manifest, encoding, allow_pipes, complete=complete)
     if path.is_file() and path.suffix.lower() in AUDIO_SUFFIXES:

@@ -144,16 +144,23 @@ def is_data_dir(folder: Path) -> bool:
 
 
 def read_data_dir(
-    folder: Path, encoding: str | None = None, allow_pipes: bool = False, *, complete: bool = True
+    folder: Path,
+    encoding: str | None = None,
+    allow_pipes: bool = False,
+    *,
+    complete: bool = True,
+    archives: bool = False,
 ) -> list[Entry]:
     """The utterances in order of id. ``complete`` demands a transcript and a speaker for each.
 
-    feats.scp is read only where there is no wav.scp, so a stale one does no harm.
+    feats.scp is read only where there is no wav.scp or ``archives`` asks for it, so a stale one is harmless.
     """
     folder = folder.absolute()
     audio: dict[str, Audio] = {}
     features: dict[str, str] = {}
-    if scp := find_file(folder, "wav.scp"):
+    if archives and not find_file(folder, "feats.scp"):
+        raise file_error(folder, "has no feats.scp, which features.source=archive asks for")
+    if not archives and (scp := find_file(folder, "wav.scp")):
         audio, listed, source = _audio(scp, encoding, allow_pipes)
     elif scp := find_file(folder, "feats.scp"):
         listed, source = read_keyed(scp, encoding), scp

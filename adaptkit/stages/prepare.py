@@ -36,7 +36,8 @@ def _as_prepared(system: System) -> Corpus:
     section, settings = system.config["corpus"], system.settings
     if section["name"] not in choices("corpus"):
         raise unknown_name("corpus", str(section["name"]), choices("corpus"))
-    key = make_key("corpus", section, settings.encoding, settings.allow_pipes)
+    archives = system.config["features"].get("source") == "archive"
+    key = make_key("corpus", section, settings.encoding, settings.allow_pipes, archives)
     for other in system.run.systems:
         if key in other.memo:
             shared: Corpus = other.memo[key]
@@ -44,7 +45,7 @@ def _as_prepared(system: System) -> Corpus:
     preparer = importlib.import_module(f"adaptkit.corpora.{section['name']}")
     options = system.options(preparer.Options, "corpus")
     prepared: Corpus = preparer.prepare(
-        options, Context(system.store, system.jobs, settings.encoding, settings.allow_pipes)
+        options, Context(system.store, system.jobs, settings.encoding, settings.allow_pipes, archives)
     )
     check_utterances(prepared)
     if options.lm is not None:

@@ -1,4 +1,4 @@
-source: audio  # or archive: the matrices that feats.scp names, in place of computed cepstra
+source: audio  # or archive: with corpus=custom, take the cepstra in feats.scp even where there is audio
 normalise: speaker  # subtract the mean of the speaker, of the utterance, or none
 deltas: 2
 mfcc:
