@@ -114,7 +114,7 @@ figures:
     x: length
     where: {metric: correct_utterances}
     lines: *systems
-  Larger space:
+  larger_space:
     title: The larger network's speaker space, along its first two principal components
     x: scatter
     where: {experiment: large}

@@ -13,7 +13,7 @@ from adaptkit.hybrid.space import in_plane, speaker_positions, told_apart
 from adaptkit.methods.base import ADAPTED, Adaptation
 from adaptkit.report.results import ExperimentResult, Recognised, Skipped, Trial
 from adaptkit.runtime.options import parse_options
-from adaptkit.stages.baseline import Subject, subjects
+from adaptkit.stages.baseline import Subject, no_speakers, runnable, subjects
 from adaptkit.stages.context import System, once
 from adaptkit.stages.features import frame_seconds
 from adaptkit.stages.grid import Experiment, Row, describe_options
@@ -71,7 +71,7 @@ def _conditions(system: System, experiment: Experiment) -> tuple[list[tuple[str,
 
 
 def adapt(system: System) -> None:
-    for experiment in system.experiments:
+    for experiment in runnable(system):
         _conditions(system, experiment)
 
 
@@ -131,15 +131,16 @@ def _speaker_space(system: System) -> tuple[list[dict[str, Any]], list[str]]:
 
 
 def _result(system: System, experiment: Experiment) -> ExperimentResult:
+    about = (experiment.name, experiment.title, experiment.mode)
+    labels = (*about, corpus(system).title, provenance(system), unit(system))
+    if experiment not in runnable(system):
+        return ExperimentResult(*labels, [], skipped_because=no_speakers(system, experiment))
     speakers, (conditions, skipped) = subjects(system, experiment, "eval"), _conditions(system, experiment)
     decode_conditions(system, [condition for _, condition in conditions], [s.scored for s in speakers])
     trials = [_trial(system, *named, subject) for named in conditions for subject in speakers]
     scatter, remarks = _speaker_space(system) if experiment.rows else ([], [])
-    labels = (experiment.name, experiment.title, experiment.mode, corpus(system).title)
     notes = _notes(system, experiment) + remarks
-    return ExperimentResult(
-        *labels, provenance(system), unit(system), trials, skipped, notes=notes, scatter=scatter
-    )
+    return ExperimentResult(*labels, trials, skipped, notes=notes, scatter=scatter)
 
 
 def results(system: System) -> list[ExperimentResult]:
