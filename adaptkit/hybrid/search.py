@@ -81,7 +81,7 @@ class SharedSearch:
 
     def lists(self, scores: np.ndarray, options: SearchOptions, size: int) -> list[Candidate]:
         """Each point's ``size`` best sentences, for equation (3), or those of them that survive the beam."""
-        stacked = np.vstack(scores[:, : self.graph.num_states])
+        stacked = np.concatenate(scores[:, : self.graph.num_states])
         lists: list[list[Candidate]] = [[] for _ in self.log_prior]
         for found in decode_nbest(self._union, stacked, options, size):
             if found.words:

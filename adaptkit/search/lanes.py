@@ -213,7 +213,7 @@ def _narrowed(least: np.ndarray, active: np.ndarray, leading: int, beam: int, ma
     within, scale = np.zeros(_STEPS + 1, np.int64), _STEPS / beam
     for node in active:
         within[_U(min((least[_U(node)] - leading) * scale, _STEPS))] += 1
-    return beam // _STEPS * max(1, np.searchsorted(within[:_STEPS].cumsum(), max_active, "right"))
+    return beam // _STEPS * max(1, int(np.count_nonzero(within[:_STEPS].cumsum() <= max_active)))
 
 
 def decode_lanes(

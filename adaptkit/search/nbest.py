@@ -6,6 +6,8 @@ future, so but for the beam the N best sentences are exact. A word sequence is a
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from adaptkit.runtime.compiled import kernel
@@ -31,6 +33,7 @@ from adaptkit.search.graph import (
 # A table of tokens is (nodes, N + 1, 2) int64. Row 0 of a node counts its tokens; rows from 1 hold each one's
 # cost and word sequence, cheapest first.
 _ENDLESS = 1 << 62
+_I: Any = np.int64  # numba's lists and dictionaries hold one type of integer
 
 
 @kernel
@@ -72,7 +75,7 @@ def _follow_epsilons(
     while waiting:
         node = waiting.pop()
         for a in range(nodes[node, FIRST_EPSILON], nodes[node, END_ARC]):
-            target, word, changed = np.int64(arcs[a, TARGET]), np.int64(arcs[a, WORD]), False
+            target, word, changed = _I(arcs[a, TARGET]), _I(arcs[a, WORD]), False
             for n in range(1, table[node, 0, 0] + 1):
                 cost, sequence = (
                     table[node, n, 0] + arcs[a, COST] + (penalty if word else 0),
@@ -111,13 +114,13 @@ def _step(
         ):  # the self-loop, the node's own arc, the listed
             if a >= first:
                 target, word, state = (
-                    np.int64(arcs[a, TARGET]),
-                    np.int64(arcs[a, WORD]),
+                    _I(arcs[a, TARGET]),
+                    _I(arcs[a, WORD]),
                     arcs[a, TARGET_STATE],
                 )
                 step = arcs[a, COST] + (penalty if word else 0)
             else:
-                target, word = node if a == first - 2 else np.int64(nodes[node, NEXT]), 0
+                target, word = node if a == first - 2 else _I(nodes[node, NEXT]), 0
                 step, state = nodes[node, LOOP_COST if a == first - 2 else NEXT_COST], nodes[target, STATE]
                 if step >= NEVER:
                     continue
@@ -159,7 +162,7 @@ def _search(
             limit = min(limit, np.partition(best, max_active - 1)[max_active - 1] + 1)
         _follow_epsilons(nodes, arcs, table, active, trie, limit, penalty)
     tokens = [
-        (table[node, n, 0], np.int64(nodes[node, FINAL_COST]), table[node, n, 1])
+        (table[node, n, 0], _I(nodes[node, FINAL_COST]), table[node, n, 1])
         for node in active
         for n in range(1, table[node, 0, 0] + 1)
         if table[node, n, 0] < limit

@@ -95,9 +95,13 @@ def unadapted(system: System, experiment: Experiment) -> Condition:
     graph_key(system)  # a fault in the grammar is found before the long wait
     train_networks(system)
     options = system.options(DecodeOptions, "decode")
-    search = SearchOptions(1.0, options.candidates("insertion_penalty")[0], options.beam, options.max_active)
-    for name in ("lm_weight", "insertion_penalty"):
-        tried = [Condition(replace(search, **{name: value})) for value in options.candidates(name)]
-        search = fewest_errors(system, experiment, tried).search_options
+    weights, penalties = options.candidates("lm_weight"), options.candidates("insertion_penalty")
+
+    def best(pairs: list[tuple[float, float]]) -> SearchOptions:
+        tried = [Condition(SearchOptions(*pair, options.beam, options.max_active)) for pair in pairs]
+        return fewest_errors(system, experiment, tried).search_options
+
+    search = best([(weight, penalties[0]) for weight in weights])
+    search = best([(search.lm_weight, penalty) for penalty in penalties])
     scale = experiment.lm_weight_scale
     return Condition(replace(search, lm_weight=search.lm_weight * scale, beam=search.beam / scale))

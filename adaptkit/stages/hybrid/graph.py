@@ -50,10 +50,9 @@ def _sentences(system: System, group: Group) -> list[tuple[str, ...]]:
 def _class_bigram(system: System, choices: tuple[int, ...] | Path) -> tuple[object, _Maker]:
     known, train, dev = task_lexicon(system), _sentences(system, "train"), _sentences(system, "dev")
     words = sorted(known.entries.keys() - known.fillers - {START, END})
-    if isinstance(choices, Path):
-        given, counts = [read_classes(absolute(choices), words, system.settings.encoding)], ()
-    else:
-        given, counts = [], choices if dev else choices[:1]
+    encoding = system.settings.encoding
+    given = [read_classes(absolute(choices), words, encoding)] if isinstance(choices, Path) else []
+    counts = () if isinstance(choices, Path) else choices[: None if dev else 1]
 
     def make() -> tuple[Grammar, str]:
         partitions = given or [find_classes(train, words, count) for count in counts]
