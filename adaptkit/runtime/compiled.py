@@ -15,7 +15,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 @functools.cache
 def _warn_of_no_cache() -> None:
     logging.getLogger(__name__).warning(
-        "neither the install nor your cache folder can be written, so kernels are compiled anew on every run; "
+        "neither the install nor your cache folder is writable, so kernels are compiled on every run; "
         "set NUMBA_CACHE_DIR to a folder of your own"
     )
 

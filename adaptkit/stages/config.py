@@ -12,7 +12,7 @@ from adaptkit.errors import InputError, unknown_name
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
-_GROUPS = ("recipe", "corpus", "features", "model", "decode", "executor")
+_GROUPS = ("recipe", "corpus", "features", "model", "decode", "executor", "network")
 _LITERAL = re.compile(r"""[\w.+-]*|[\[{'"].*|.*\$\{.*""", re.ASCII | re.DOTALL)
 _SWEEP = re.compile(r"[\w./+-]+(,[\w./+-]+)+|(range|choice)\(.*\)", re.ASCII)
 _PATH_KEYS = re.compile(
