@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from adaptkit.hmm.listener import Listener
 from adaptkit.methods.base import Adaptation
 from adaptkit.runtime.artefact import Artefact
-from adaptkit.runtime.store import Key
+from adaptkit.runtime.store import Key, make_key
 from adaptkit.stages.context import System
 from adaptkit.stages.plans import Cell, Plan
 from adaptkit.stages.priors import Fit, ensure_fitted, load_prior
@@ -38,6 +40,21 @@ def _adapt(plan: Plan) -> None:
     store.save(plan.adaptation_key, Artefact(arrays, {"method": setting.name, "statuses": statuses}))
 
 
+def _recognise_once(plan: Plan, listener: Listener, frames: Sequence[np.ndarray]) -> list[Sequence[str]]:
+    """Different settings often give the very same model, as when they back off alike: it is decoded once."""
+    gaussians, digest = listener.model.gaussians, hashlib.sha256()
+    for array in (gaussians.means, gaussians.variances, gaussians.weights, listener.transform):
+        digest.update(b"" if array is None else array.tobytes())
+    store, key = (
+        plan.engine.store,
+        make_key("words", plan.engine.identity, plan.scored.sources, digest.hexdigest()),
+    )
+    found = store.find(key)
+    if found is None:
+        store.save(key, found := Artefact(meta={"words": [listener.recognise(f) for f in frames]}))
+    return found.meta["words"]
+
+
 def _decode(plan: Plan) -> None:
     store, frames = plan.engine.store, plan.engine.frames(plan.scored)
     stored, prior = store.load(plan.adaptation_key), load_prior(store, plan.prior)
@@ -49,7 +66,10 @@ def _decode(plan: Plan) -> None:
         }
         estimate = SpeakerAdaptation(Adaptation(status, arrays), stored.arrays.get(f"{group}/{_NORMALISER}"))
         listener = plan.engine.adapter.listener(plan.setting.method, prior, estimate)
-        words |= {number: listener.recognise(frames[number]) for number in numbers}
+        if len(plan.groups) == 1:
+            words |= dict(enumerate(_recognise_once(plan, listener, frames)))
+        else:
+            words |= {number: listener.recognise(frames[number]) for number in numbers}
     meta = {
         "words": [words[number] for number in sorted(words)],
         "status": combined_status(stored.meta["statuses"]),

@@ -47,7 +47,7 @@ def test_a_rerun_writes_nothing_and_an_option_redoes_only_its_method(reference, 
     tiny.run(settled, "method.mllr.blocks=3")
     after = tiny.stored(settled)
     assert before.items() <= after.items()
-    made = sorted(path.parent.name for path in after.keys() - before.keys())
+    made = sorted(path.parent.name for path in after.keys() - before.keys() if path.parent.name != "words")
     assert made == 4 * ["adaptation"] + 4 * ["hypotheses"]  # two speakers at two amounts
     assert set(tiny.results(settled).query("method == 'mllr'").setting) == {"blocks=3"}
 
@@ -81,7 +81,7 @@ def test_killed_and_interrupted_runs_are_resumed_with_any_number_of_jobs(referen
 
 
 def test_a_full_disk_gives_one_message_and_loses_nothing(reference, settled):
-    forget(settled, "model", "hypotheses")
+    forget(settled, "model", "hypotheses", "words")
     full = tiny.start(
         settled, "nj=1", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))
     )
