@@ -8,8 +8,11 @@ recipe:
   published: speechocean762
   paper_corpora: [speechocean762]
 
-model: {leaves: 1000, gaussians: 6000}
-decode: {lm_weight: [15, 12, 18], insertion_penalty: [0, 1], max_active: 1000}
+model:
+  leaves: 500
+  gaussians: 5000
+  monophone: {utterances: 2500, iterations: 35, gaussians: 1000}
+decode: {lm_weight: [15, 12, 18], insertion_penalty: [0, 1], beam: 11}
 
 systems:
   half: {corpus: {eval_step: 2}}

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import csv
+import functools
 import shutil
 import sys
 import tempfile
@@ -48,18 +49,16 @@ def _hybrid(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
 
 _SUITES: dict[str, tuple[str, Callable[[Path, Sequence[str]], Iterator[Row]]]] = {
     "start": ("the time to print --help", _start),
-    "an4": ("each step beside Kaldi", lambda work, overrides: kaldi.compare("an4", work, overrides, False)),
-    "speechocean762": (
-        "the same, and a whole table",
-        lambda w, o: kaldi.compare("speechocean762", w, o, True),
-    ),
+    "an4": ("each step beside Kaldi", functools.partial(kaldi.compare, "an4")),
+    "speechocean762": ("the same", functools.partial(kaldi.compare, "speechocean762")),
+    "table": ("a whole table beside Kaldi, with the models of speechocean762", kaldi.table),
     "methods": ("adapting one speaker with each method", methods.per_speaker),
     "priors": ("fitting Kenny's and Zhang's priors at full size", _priors),
     "hours": ("training on 1 and 10 times speechocean762", growth.hours),
     "large": ("96,000 Gaussians, and trigrams of 5,000 and 20,000 words", growth.large),
     "hybrid": ("the speaker-space search", _hybrid),
 }
-_DEFAULT = ("start", "an4", "speechocean762")
+_DEFAULT = ("start", "an4", "speechocean762", "table")
 
 
 def main() -> int:
@@ -82,11 +81,12 @@ def main() -> int:
     keep_freed_memory()
     out = csv.writer(sys.stdout, lineterminator="\n")
     try:
-        if {"an4", "speechocean762"} & set(names):
+        if {"an4", "speechocean762", "table"} & set(names):
             kaldi_root()
-        if arguments.work:
-            arguments.work.mkdir(parents=True, exist_ok=True)
-        work = Path(tempfile.mkdtemp(prefix="benchmark-", dir=arguments.work)).resolve()
+        work = (arguments.work or Path(tempfile.mkdtemp(prefix="benchmark-"))).resolve()
+        work.mkdir(parents=True, exist_ok=True)
+        if used := [work / name for name in names if (work / name).exists()]:
+            raise InputError(f"{used[0]} exists, and finished work would spoil the times: remove it")
         out.writerow(COLUMNS)
         for name in dict.fromkeys(names):
             for row in _SUITES[name][1](work / name, overrides):

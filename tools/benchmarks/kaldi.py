@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from adaptkit.errors import InputError
 from adaptkit.formats.kaldi_archive import read_archive
 from adaptkit.formats.openfst import read_fst
 from adaptkit.hmm.kaldi import import_model
@@ -22,8 +23,10 @@ from adaptkit.hmm.scoring import Scorer
 from adaptkit.hmm.stats import SpeakerStats, sum_moments
 from adaptkit.lang.lexicon import read_lexicon
 from adaptkit.report.scoring import count_errors
+from adaptkit.runtime.files import remove
 from adaptkit.search.decoder import SearchOptions
 from adaptkit.search.graph import compile_graph
+from adaptkit.stages.context import System
 from adaptkit.stages.prepare import corpus
 from adaptkit.stages.runner import open_run
 from adaptkit.stages.settings import make_setting
@@ -123,16 +126,53 @@ def _steps(name: str, kaldi: Kaldi, decoded: tuple[Cost, Mapping[str, Sequence[s
         )
 
 
-def _table(name: str, kaldi: Kaldi, unadapted: Cost, recipe: Sequence[str], exp_dir: Path) -> Row:
-    """From a trained model, its graph and features to every cell's hypotheses, unadapted too."""
-    for done in (exp_dir / "store/hypotheses").iterdir():
-        done.unlink()
+def _open(name: str, work: Path, overrides: Sequence[str]) -> tuple[list[str], System, Kaldi]:
+    search = [f"decode.{key}={value}" for key, value in vars(SEARCH).items()]
+    recipe = [*_RECIPES[name], *overrides, *search, f"exp_dir={work / 'ours'}"]
+    with ExitStack() as stack:
+        (system,) = open_run(stack, recipe).systems
+        return recipe, system, Kaldi(system, work / "kaldi", SEARCH)
+
+
+def _forget(work: Path, *kinds: str) -> None:
+    for kind in kinds:
+        remove(work / "ours/store" / kind)
+
+
+def compare(name: str, work: Path, overrides: Sequence[str]) -> Iterator[Row]:
+    recipe, system, kaldi = _open(name, work, overrides)
+    kaldi.set_up(system)
+    time_adaptkit(["prepare", *recipe], work)
+    ours = time_adaptkit(["features", *recipe], work)
+    theirs, pool = kaldi.features("train") + kaldi.features("scored"), kaldi.features("pool")
+    if not corpus(system).score_pool_unsupervised:  # else the scored set holds the pool too
+        theirs += pool
+    yield Row(f"{name}: features, ours with the development speakers'", ours, "steps/make_mfcc.sh", theirs)
+
+    _forget(work, "features")
+    size = model_options(system)
+    ours, theirs = time_adaptkit(["train", *recipe], work), theirs + kaldi.train(size.leaves, size.gaussians)
+    time_adaptkit(["decode", *recipe, "methods=[none]"], work)
+    kaldi.prepare_decoding()
+    decoded = kaldi.decode("none")
+    rates = _recipe_wer(work / "ours", False), _wer(kaldi, decoded[1])
+    yield Row(f"{name}: training, audio to triphones", ours, "Kaldi's steps/", theirs, *rates)
+    yield from _steps(name, kaldi, decoded)
+
+
+def table(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
+    """From the models, graphs and features that ``compare`` left to all hypotheses, unadapted too."""
+    work = work.with_name(name := "speechocean762")
+    if not (work / "kaldi/hypotheses").exists():
+        raise InputError(f"the suite table needs the models of the suite {name}: run that first, or with it")
+    recipe, _, kaldi = _open(name, work, overrides)
+    _forget(work, "alignment", "stats", "adaptation", "hypotheses", "words")
     options = [
         f"method.{method}.{key}={value}" for method, own in _METHODS.items() for key, value in own.items()
     ]
     grid = [f"methods=[{','.join(_METHODS)}]", f"amounts={list(_AMOUNTS)}", *options]
-    ours = time_adaptkit(["decode", *recipe, *grid], exp_dir.parent)
-    theirs, rates = unadapted + kaldi.align(), []
+    ours = time_adaptkit(["decode", *recipe, *grid], work)
+    theirs, rates = kaldi.decode("none")[0] + kaldi.align(), []
     for method in _METHODS:
         for amount in _AMOUNTS:
             theirs += kaldi.estimate(method, amount)
@@ -141,32 +181,4 @@ def _table(name: str, kaldi: Kaldi, unadapted: Cost, recipe: Sequence[str], exp_
     task = (
         f"{name}: table of {len(_METHODS)} methods x {len(_AMOUNTS)} amounts x {len(kaldi.speakers)} speakers"
     )
-    return Row(task, ours, "Kaldi's commands", theirs, _recipe_wer(exp_dir, True), float(np.mean(rates)))
-
-
-def compare(name: str, work: Path, overrides: Sequence[str], table: bool) -> Iterator[Row]:
-    exp_dir = work / "ours"
-    search = [f"decode.{key}={value}" for key, value in vars(SEARCH).items()]
-    recipe = [*_RECIPES[name], *overrides, *search, f"exp_dir={exp_dir}"]
-    work.mkdir(parents=True)
-    time_adaptkit(["prepare", *recipe], work)
-    with ExitStack() as stack:
-        (system,) = open_run(stack, recipe).systems
-        kaldi, size = Kaldi(system, work / "kaldi", SEARCH), model_options(system)
-    ours = time_adaptkit(["features", *recipe], work)
-    theirs, pool = kaldi.features("train") + kaldi.features("scored"), kaldi.features("pool")
-    if not corpus(system).score_pool_unsupervised:  # else the scored set holds the pool too
-        theirs += pool
-    yield Row(f"{name}: features, ours with the development speakers'", ours, "steps/make_mfcc.sh", theirs)
-
-    for done in (exp_dir / "store/features").iterdir():
-        done.unlink()
-    ours, theirs = time_adaptkit(["train", *recipe], work), theirs + kaldi.train(size.leaves, size.gaussians)
-    time_adaptkit(["decode", *recipe, "methods=[none]"], work)
-    kaldi.prepare_decoding()
-    decoded = kaldi.decode("none")
-    rates = _recipe_wer(exp_dir, False), _wer(kaldi, decoded[1])
-    yield Row(f"{name}: training, audio to triphones", ours, "Kaldi's steps/", theirs, *rates)
-    yield from _steps(name, kaldi, decoded)
-    if table:
-        yield _table(name, kaldi, decoded[0], recipe, exp_dir)
+    yield Row(task, ours, "Kaldi's commands", theirs, _recipe_wer(work / "ours", True), float(np.mean(rates)))

@@ -41,17 +41,12 @@ class Kaldi:
 
     def __init__(self, system: System, folder: Path, search: SearchOptions) -> None:
         root, self.folder, self.jobs = kaldi_root(), folder, system.jobs.count
-        folder.mkdir(parents=True)
-        for name in ("steps", "utils"):
-            (folder / name).symlink_to(root / "egs/wsj/s5" / name)
         programs = [*(root / "src").glob("*bin"), root / "tools/openfst/bin", folder / "utils"]
         path = os.pathsep.join([*map(str, programs), os.environ["PATH"]])
         self._environment = {**os.environ, "PATH": path, "LC_ALL": "C"}
         self._search = (
             f"--beam={search.beam} --max-active={search.max_active} --acoustic-scale={1 / search.lm_weight}"
         )
-        _write(folder / "path.sh", [])
-        _write(folder / "conf/mfcc.conf", ["--use-energy=false", "--dither=0"])
         evaluated = {speaker.id for speaker in corpus(system).speakers if speaker.group == "eval"}
         self.sets = {
             role: [
@@ -63,6 +58,12 @@ class Kaldi:
         }
         if corpus(system).score_pool_unsupervised:  # the whole test set, as the recipe scores it
             self.sets["scored"] += self.sets["pool"]
+
+    def set_up(self, system: System) -> None:
+        _write(self.folder / "path.sh", [])
+        _write(self.folder / "conf/mfcc.conf", ["--use-energy=false", "--dither=0"])
+        for name in ("steps", "utils"):
+            (self.folder / name).symlink_to(kaldi_root() / "egs/wsj/s5" / name)
         for role, utterances in self.sets.items():
             self._write_data(role, utterances)
         self._write_language(system)
@@ -123,6 +124,8 @@ class Kaldi:
             "gmm-make-regtree --state-occs=exp/tri/final.occs --max-leaves=1 exp/tri/final.mdl regtree\n"
             "sym2int.pl -f 2- data/lang/words.txt data/pool/text >pool.int"
         )
+        model = (self.folder / "exp/tri/final.mdl").read_bytes()
+        (self.folder / "transitions").write_bytes(model[: model.index(b"<DIMENSION>")])
         lines = (self.folder / "scored.scp").read_text().splitlines()
         for speaker in self.speakers:
             _write(
@@ -152,15 +155,15 @@ class Kaldi:
         }
         _write(self.folder / "spk2utt", (f"{speaker} {' '.join(ids)}" for speaker, ids in picked.items()))
         _write(self.folder / "models.scp", (f"{speaker} scored/{speaker}.mdl" for speaker in picked))
-        posteriors = "ali-to-post ark:pool.ali ark:- | "
+        posteriors = "ali-to-post ark:pool.ali ark:post; "
         silence = "$(<data/lang/phones/silence.csl)"
-        speech = f"{posteriors}weight-silence-post 0 {silence} exp/tri/final.mdl ark:- ark:- | "
-        inputs = "--spk2utt=ark:spk2utt exp/tri/final.mdl scp:pool.scp ark:-"
+        speech = f"{posteriors}weight-silence-post 0 {silence} exp/tri/final.mdl ark:post ark:speech; "
+        inputs = "--spk2utt=ark:spk2utt exp/tri/final.mdl scp:pool.scp"
         return self.run(
             {
-                "map": f"{posteriors}gmm-adapt-map --update-flags=m --mean-tau=10 {inputs} scp:models.scp",
-                "mllr": f"{speech}gmm-est-regtree-mllr {inputs} regtree ark,scp:mllr.ark,mllr.scp",
-                "fmllr": f"{speech}gmm-est-fmllr {inputs} ark,scp:fmllr.ark,fmllr.scp",
+                "map": f"{posteriors}gmm-adapt-map --update-flags=m --mean-tau=10 {inputs} ark:post scp:models.scp",
+                "mllr": f"{speech}gmm-est-regtree-mllr {inputs} ark:speech regtree ark,scp:mllr.ark,mllr.scp",
+                "fmllr": f"{speech}gmm-est-fmllr {inputs} ark:speech ark,scp:fmllr.ark,fmllr.scp",
             }[method]
         )
 
@@ -174,7 +177,8 @@ class Kaldi:
         plain, out = f"gmm-decode-faster {self._search}", "ark,t:scored/$0.hyp"
         script = {
             "none": f"{plain} exp/tri/final.mdl {graph} {frames} {out}",
-            "map": f"{plain} scored/$0.mdl {graph} {frames} {out}",
+            # gmm-adapt-map writes the Gaussians alone, so the transition model is put before them.
+            "map": f"{plain} <(cat transitions; tail -c +3 scored/$0.mdl) {graph} {frames} {out}",
             "mllr": f"gmm-decode-faster-regtree-mllr {self._search} {owners} exp/tri/final.mdl "
             f"{graph} regtree {frames} scp:mllr.scp {out}",
             "fmllr": f"transform-feats {owners} scp:fmllr.scp {frames} ark:- | "
