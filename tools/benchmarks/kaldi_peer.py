@@ -119,6 +119,7 @@ class Kaldi:
         """The graph, the test sets' frames, and what the adaptation programs need from the model."""
         self.run(
             "mkgraph.sh data/lang exp/tri exp/tri/graph\n"
+            "fstconvert --fst_type=vector exp/tri/graph/HCLG.fst vector.fst\n"
             "for set in pool scored; do apply-cmvn --utt2spk=ark:data/$set/utt2spk scp:data/$set/cmvn.scp "
             "scp:data/$set/feats.scp ark:- | add-deltas ark:- ark,scp:$set.ark,$set.scp; done\n"
             "gmm-make-regtree --state-occs=exp/tri/final.occs --max-leaves=1 exp/tri/final.mdl regtree\n"
@@ -161,7 +162,8 @@ class Kaldi:
         inputs = "--spk2utt=ark:spk2utt exp/tri/final.mdl scp:pool.scp"
         return self.run(
             {
-                "map": f"{posteriors}gmm-adapt-map --update-flags=m --mean-tau=10 {inputs} ark:post scp:models.scp",
+                "map": f"{posteriors}gmm-adapt-map --update-flags=m --mean-tau=10 {inputs} "
+                "ark:post scp:models.scp",
                 "mllr": f"{speech}gmm-est-regtree-mllr {inputs} ark:speech regtree ark,scp:mllr.ark,mllr.scp",
                 "fmllr": f"{speech}gmm-est-fmllr {inputs} ark:speech ark,scp:fmllr.ark,fmllr.scp",
             }[method]
@@ -180,7 +182,7 @@ class Kaldi:
             # gmm-adapt-map writes the Gaussians alone, so the transition model is put before them.
             "map": f"{plain} <(cat transitions; tail -c +3 scored/$0.mdl) {graph} {frames} {out}",
             "mllr": f"gmm-decode-faster-regtree-mllr {self._search} {owners} exp/tri/final.mdl "
-            f"{graph} regtree {frames} scp:mllr.scp {out}",
+            f"vector.fst regtree {frames} scp:mllr.scp {out}",
             "fmllr": f"transform-feats {owners} scp:fmllr.scp {frames} ark:- | "
             f"{plain} exp/tri/final.mdl {graph} ark:- {out}",
         }[method]
