@@ -19,6 +19,7 @@ from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.listener import Transcript
 from adaptkit.hmm.stats import UtteranceStats
 from adaptkit.methods.base import Adapted
+from adaptkit.runtime.files import PARTIAL_SUFFIX
 
 PUNCTUATION = '.,;:!?"()[]{}«»“”„‘’…¿¡。、，！？-–—'
 
@@ -140,7 +141,7 @@ class Engine(ABC):
 
 def scratch_folder(owner: object, parent: Path | None = None) -> Path:
     """A temporary folder that lasts as long as ``owner``."""
-    folder = Path(tempfile.mkdtemp(prefix="adaptkit-", dir=parent))
+    folder = Path(tempfile.mkdtemp(PARTIAL_SUFFIX, ".adaptkit-", parent))
     weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
     return folder
 

@@ -1,7 +1,7 @@
 """Our methods beside SphinxTrain's MLLR and MAP on PocketSphinx's en-us model, decoded by PocketSphinx.
 
-The set-up is the wsj recipe's experiment ``en_us`` on speechocean762, with its development speakers added:
-nothing is tuned here. Decodes are stored in the experiment folder, where the recipe finds them too.
+The set-up is the wsj recipe's experiment ``en_us`` on speechocean762, with its development speakers added.
+Nothing is tuned here. Decodes are stored in the experiment folder, where the recipe finds them too.
 
     python -m tools.benchmarks.sphinx exp_dir=DIR [corpus.root=DIR nj=N]
 """

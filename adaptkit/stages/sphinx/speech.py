@@ -67,7 +67,7 @@ class Setup:
 @functools.lru_cache(maxsize=1)
 def _open(setup: Setup) -> SphinxEngine:
     words = language.Language(setup.dictionary, setup.lm, dict(setup.settings))
-    return SphinxEngine(read_sphinx_model(setup.folder), words)
+    return SphinxEngine(read_sphinx_model(setup.folder), words, scratch=setup.store.root)
 
 
 @once
@@ -112,12 +112,15 @@ class Part:
         def make() -> Artefact:
             engine = self.setup.engine
             samples = (read_audio(u.audio, engine.input.sample_rate) for u in self.utterances if u.audio)
-            return Artefact({str(number): engine.cepstra(each) for number, each in enumerate(samples)})
+            arrays = {str(number): engine.cepstra(each) for number, each in enumerate(samples)}
+            engine.release()  # with its scratch folder, which a worker that is stopped would leave behind
+            return Artefact(arrays)
 
         return list(self.setup.store.ensure(self.cepstra_key, make).arrays.values())
 
     def _align(self) -> Artefact:
         engine, states, details = self.setup.engine, {}, {}
+        engine.release()  # new decoders, so that no result depends on what this process did before
         for number, (utterance, frames) in enumerate(zip(self.utterances, self.cepstra(), strict=True)):
             recognised = utterance.role == "scored"
             said = engine.transcribe(frames) if recognised else Transcript(engine.spell(utterance.words))
