@@ -60,7 +60,7 @@ class Cursor:
 def _checksum(words: np.ndarray) -> int:
     total = 0
     for word in words:
-        total = ((total << 20 | total >> 12) + np.int64(word)) & 0xFFFFFFFF
+        total = ((total << 20 | total >> 12) + int(word)) & 0xFFFFFFFF
     return total
 
 
