@@ -40,7 +40,7 @@ def test_a_unicode_file_is_read_as_such_whatever_the_option(tmp_path):
         (b"a\n", "hex", "encoding=hex is not a text encoding"),
         (b"a\n\xff\xff\n", "gbk", "text:2: is not GBK text"),
         ("a\nb".encode("utf-16")[:-1], None, "text:2: is not UTF-16"),
-        (gzip.compress(CLEAN.encode())[:-12], None, "text: is a damaged gzip file"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], None, "text: is a damaged gzip file"),
     ],
 )
 def test_what_cannot_be_decoded_is_named(tmp_path, content, encoding, message):
