@@ -114,7 +114,8 @@ def provenance(system: System) -> Provenance:
     recipe = system.config["recipe"]
     if corpus(system).synthetic:
         return "synthetic"
-    stands_in = recipe["published"] and system.config["corpus"]["name"] not in recipe["paper_corpora"]
+    has_paper = recipe["published"] not in (None, recipe["name"])  # a file named after it is the recipe's own
+    stands_in = has_paper and system.config["corpus"]["name"] not in recipe["paper_corpora"]
     return "stand-in" if stands_in else "measured"
 
 

@@ -6,7 +6,6 @@ recipe:
   name: speechocean762
   title: Every GMM method on non-native English
   published: speechocean762
-  paper_corpora: [speechocean762]
 
 model:
   leaves: 500
