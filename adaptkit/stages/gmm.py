@@ -30,10 +30,14 @@ def check(system: System) -> None:
             candidates(row)
 
 
-def _align(system: System) -> None:
+def _publish(system: System) -> None:
     engine = decoding_engine(system, runnable(system)[0])
     if engine.graph is not None and engine.search is not None:
         publish_graph(system, engine.model, engine.graph, engine.search)
+
+
+def _align(system: System) -> None:
+    _publish(system)
     align.run(system)
 
 
@@ -44,4 +48,5 @@ STAGES = {
     "align": _align,
     "stats": stats.run,
     "adapt": adapt.run,
+    "decode": _publish,  # a run that starts late may have trained a model too
 }

@@ -45,3 +45,4 @@ def test_isolated_words_from_kaldi_archives(tmp_path, capsys):
     assert main([*command, "features.source=archive"]) == 0
     results = tiny.results(tmp_path)
     assert set(results.tokens) == {6} and set(results.errors) == {0}
+    assert (tmp_path / "models/main/graph.npz").exists()  # though stages 2 and 3 were not asked for
