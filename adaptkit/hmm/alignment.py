@@ -9,11 +9,12 @@ from typing import Literal
 
 import numpy as np
 
+from adaptkit.hmm.forward_backward import forward_backward
 from adaptkit.hmm.model import CENTRE, AcousticModel
 from adaptkit.hmm.scoring import Scorer
 from adaptkit.hmm.transcript import COST, COST_UNIT, SOURCE, TARGET, WORD
+from adaptkit.hmm.viterbi import viterbi
 from adaptkit.runtime.options import Positive
-from adaptkit.search import trellis
 
 SELF_LOOP_SCALE = 0.1
 _ACOUSTIC_SCALE = 0.1
@@ -66,35 +67,55 @@ class Aligner:
         self.scorer = scorer or Scorer(model.gaussians)
         self._costs = model.transition_costs(SELF_LOOP_SCALE if options.algorithm == "viterbi" else 1.0)
 
-    def __call__(
-        self, frames: np.ndarray, graph: np.ndarray, hmm_states: np.ndarray | None = None
-    ) -> Alignment | None:
-        """None if no path through the graph fits the frames, even within the wider beam."""
-        if hmm_states is None:
-            hmm_states = segment_states(self.model, graph)
-        tied = self.model.hmm_states[hmm_states, 2]
-        needed = np.zeros(self.model.gaussians.num_states, bool)
-        needed[tied] = True
+    def best_path(
+        self, frames: np.ndarray, graph: np.ndarray, hmm_states: np.ndarray
+    ) -> tuple[np.ndarray, bool]:
+        """Each frame's node, or none if no path fits; and whether that took the wider beam."""
+        hmms = (
+            graph,
+            self.model.phones.num_states,
+            self.model.hmm_states[hmm_states, 2],
+            hmm_states,
+            self._costs,
+        )
+        heard = (self.scorer.coefficients, self.scorer.offsets, self.scorer.checked(frames))
+        node = viterbi(*hmms, *heard, _ACOUSTIC_SCALE, float(self.options.beam))
+        if len(node):
+            return node, False
+        return viterbi(*hmms, *heard, _ACOUSTIC_SCALE, float(self.options.retry_beam)), True
+
+    def _all_paths(
+        self, frames: np.ndarray, graph: np.ndarray, hmm_states: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+        """Frames, nodes and their posteriors; and whether they took the wider beam."""
+        needed, row = np.unique(self.model.hmm_states[hmm_states, 2], return_inverse=True)
         shared = (
             graph[:, SOURCE].copy(),
             graph[:, TARGET].copy(),
             graph[:, COST] / COST_UNIT,
             self.model.phones.num_states[graph[:, CENTRE]],
-            (np.cumsum(needed) - 1)[tied],
+            row.reshape(hmm_states.shape),
             self._costs[hmm_states],
-            self.scorer.scores(frames, np.flatnonzero(needed)),
+            self.scorer.scores(frames, needed),
         )
-        for retried, beam in ((False, self.options.beam), (True, self.options.retry_beam)):
-            if self.options.algorithm == "viterbi":
-                node = trellis.viterbi(*shared, _ACOUSTIC_SCALE, beam)
-                frame, weight = np.arange(len(node), dtype=np.int32), np.ones(len(node), np.float32)
-            else:
-                frame, node, weight = trellis.forward_backward(
-                    *shared, beam / _ACOUSTIC_SCALE, _POSTERIOR_FLOOR
-                )
-                weight /= np.bincount(frame, weight)[frame]
-            if len(node):
-                segment = node // tied.shape[1]
-                phone, word = graph[segment, CENTRE], graph[segment, WORD]
-                return Alignment(frame, weight, tied.ravel()[node], node, phone, word, segment, retried)
-        return None
+        frame, node, weight = forward_backward(*shared, self.options.beam / _ACOUSTIC_SCALE, _POSTERIOR_FLOOR)
+        if retried := not len(node):
+            beam = self.options.retry_beam / _ACOUSTIC_SCALE
+            frame, node, weight = forward_backward(*shared, beam, _POSTERIOR_FLOOR)
+        weight /= np.bincount(frame, weight)[frame]
+        return frame, node, weight, retried
+
+    def __call__(self, frames: np.ndarray, graph: np.ndarray) -> Alignment | None:
+        """None if no path through the graph fits the frames, even within the wider beam."""
+        hmm_states = segment_states(self.model, graph)
+        if self.options.algorithm == "viterbi":
+            node, retried = self.best_path(frames, graph, hmm_states)
+            frame, weight = np.arange(len(node), dtype=np.int32), np.ones(len(node), np.float32)
+        else:
+            frame, node, weight, retried = self._all_paths(frames, graph, hmm_states)
+        if not len(node):
+            return None
+        segment, state = node // hmm_states.shape[1], self.model.hmm_states[hmm_states.ravel()[node], 2]
+        return Alignment(
+            frame, weight, state, node, graph[segment, CENTRE], graph[segment, WORD], segment, retried
+        )

@@ -58,9 +58,36 @@ def _log_sum_exp(densities: np.ndarray, first: int, last: int, work: np.ndarray,
 
 
 @vector_kernel
-def _score_states(coefficients: np.ndarray, offsets: np.ndarray, frames: np.ndarray) -> np.ndarray:
+def fill_powers(frames: np.ndarray, powers: np.ndarray) -> None:
+    """Write each frame's (x, x ** 2, 1) down a column of ``powers``."""
     count, dim = frames.shape
-    states = len(offsets) - 1
+    for t in range(count):
+        for d in range(dim):
+            powers[d, t], powers[dim + d, t] = frames[t, d], frames[t, d] * frames[t, d]
+        powers[2 * dim, t] = 1
+
+
+@vector_kernel
+def score_state(
+    coefficients: np.ndarray,
+    first: int,
+    last: int,
+    powers: np.ndarray,
+    tile: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Score the mixture in rows ``first`` to ``last``. ``tile`` has room for one Gaussian more."""
+    # BLAS rounds a product of one row differently, so a single Gaussian takes a neighbour along.
+    start = max(0, min(first, last - 2))
+    rows = coefficients[start : max(last, start + 2)]
+    np.dot(rows, powers, tile[: len(rows)])
+    _log_sum_exp(tile, first - start, last - start, work, out)
+
+
+@vector_kernel
+def _score_states(coefficients: np.ndarray, offsets: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    count, states = len(frames), len(offsets) - 1
     scores = np.empty((states, count), np.float32)
     if count == 0:
         return scores
@@ -69,13 +96,9 @@ def _score_states(coefficients: np.ndarray, offsets: np.ndarray, frames: np.ndar
     height = max(_TILE_GAUSSIANS, np.max(offsets[1:] - offsets[:-1]))
     tile, work = np.empty((height, width), np.float32), np.empty((2, width), np.float32)
     powers = np.zeros((coefficients.shape[1], width), np.float32)
-    powers[2 * dim] = 1
     for start in range(0, count, width):
         stop = min(count, start + width)
-        for t in range(start, stop):
-            for d in range(dim):
-                powers[d, t - start] = frames[t, d]
-                powers[dim + d, t - start] = frames[t, d] * frames[t, d]
+        fill_powers(frames[start:stop], powers)
         first = 0
         while first < states:
             last, base = first + 1, offsets[first]
@@ -164,7 +187,7 @@ class Scorer:
         self.coefficients[:, dim : 2 * dim] = -0.5 * precision
         self.coefficients[:, 2 * dim] = constant
 
-    def _checked(self, frames: np.ndarray) -> np.ndarray:
+    def checked(self, frames: np.ndarray) -> np.ndarray:
         if frames.shape[1] != self.dim:
             raise ValueError(f"frames of dimension {frames.shape[1]} for Gaussians of dimension {self.dim}")
         return np.require(frames, np.float32, ["C", "W"])
@@ -172,8 +195,8 @@ class Scorer:
     def scores(self, frames: np.ndarray, states: np.ndarray | None = None) -> np.ndarray:
         """(states, T) log-likelihoods, of all tied states or of some."""
         if states is None:
-            return _score_states(self.coefficients, self.offsets, self._checked(frames))
-        return _score_states(*_gather(self.coefficients, self.offsets, states), self._checked(frames))
+            return _score_states(self.coefficients, self.offsets, self.checked(frames))
+        return _score_states(*_gather(self.coefficients, self.offsets, states), self.checked(frames))
 
     def posteriors(
         self,
@@ -188,7 +211,7 @@ class Scorer:
         ``state`` has one entry a frame or, with ``frame`` and ``weight``, any number of them. A Gaussian
         under ``floor`` times the best of its state gives its share to the rest.
         """
-        frames = self._checked(frames)
+        frames = self.checked(frames)
         frame = np.arange(len(frames), dtype=np.int32) if frame is None else frame.astype(np.int32)
         weight = np.ones(len(frame), np.float32) if weight is None else weight.astype(np.float32)
         rows, gaussian, posterior, log_likelihood = _posteriors(

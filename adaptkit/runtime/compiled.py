@@ -5,9 +5,13 @@ from __future__ import annotations
 import functools
 import logging
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import is_jitted
+
+from adaptkit.runtime.files import file_digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -20,7 +24,16 @@ def _warn_of_no_cache() -> None:
     )
 
 
+def _imported_kernels(function: Callable[..., Any]) -> str:
+    """A digest of the other files whose kernels the function's module imports, if there are any."""
+    kernels = (value.py_func for value in function.__globals__.values() if is_jitted(value))
+    files = sorted({kernel.__code__.co_filename for kernel in kernels} - {function.__code__.co_filename})
+    return "".join(file_digest(Path(file))[:8] for file in files)
+
+
 def _compile(function: _Function, fastmath: bool) -> _Function:
+    # Numba notices edits to a kernel's own file alone, but it names the cache after the function.
+    function.__qualname__ += _imported_kernels(function)
     jit = functools.partial(numba.njit, nogil=True, error_model="numpy", fastmath=fastmath)
     try:
         compiled: _Function = jit(cache=True)(function)
@@ -33,8 +46,7 @@ def _compile(function: _Function, fastmath: bool) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and run without the GIL.
 
-    The cache sits beside the source or, in a read-only install, in the user's cache folder. It notices
-    edits to the kernel's own file only, so a kernel calls no kernel from another file.
+    The cache sits beside the source or, in a read-only install, in the user's cache folder.
     """
     return _compile(function, fastmath=False)
 

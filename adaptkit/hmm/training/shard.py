@@ -27,6 +27,7 @@ from adaptkit.lang.lexicon import Lexicon
 from adaptkit.runtime.files import atomic_path
 
 _UNALIGNED = -1
+_NO_PATH = np.empty(0, np.int32)
 _QUIET = 0.25  # at a flat start, leading and trailing frames this low in the range of energy are silence
 _MLLT_STRIDE = 7
 
@@ -58,9 +59,7 @@ class Totals:
         )
 
 
-def _even_path(
-    graph: np.ndarray, energy: np.ndarray, spelling: list[int], phones: PhoneSet
-) -> np.ndarray | None:
+def _even_path(graph: np.ndarray, energy: np.ndarray, spelling: list[int], phones: PhoneSet) -> np.ndarray:
     """Give quiet ends to silence, and share the rest evenly among the states of the first pronunciations.
 
     Only the centre phones of this path's segments are right, which is all that monophones need.
@@ -72,7 +71,7 @@ def _even_path(
         for sequence in (spelling or [phones.silence], [phones.silence])
     )
     if len(energy) < len(speech):
-        return None
+        return _NO_PATH
     low, high = np.percentile(energy, [5, 95])
     loud = np.flatnonzero(energy >= low + _QUIET * (high - low))
     first, last = (loud[0], loud[-1] + 1) if loud[-1] + 1 - loud[0] >= len(speech) else (0, len(energy))
@@ -115,17 +114,17 @@ class Shard:
             speaker_bounds=np.cumsum([0, *(sum(map(len, speaker)) for speaker in speakers)]),
         )
 
-    def _save_paths(self, paths: Sequence[np.ndarray | None], width: int) -> list[str]:
+    def _save_paths(self, paths: Sequence[np.ndarray], width: int) -> list[str]:
         """Gives the utterances that have no path."""
         node = np.full(self._load("frame_bounds")[-1], _UNALIGNED, np.int32)
         for path, frames, graph in zip(
             paths, self._spans("frame_bounds"), self._spans("graph_bounds"), strict=True
         ):
-            if path is not None:
+            if len(path):
                 node[frames] = path + graph.start * width
         self._save(node=node)
         ids = [name for speech in self.speech for name in speech.ids]
-        return [name for name, path in zip(ids, paths, strict=True) if path is None]
+        return [name for name, path in zip(ids, paths, strict=True) if not len(path)]
 
     def align_evenly(self, lexicon: Lexicon, phones: PhoneSet) -> list[str]:
         compiler, graph, energy = (
@@ -148,10 +147,11 @@ class Shard:
         states = segment_states(aligner.model, graph)
         spans = zip(self._spans("graph_bounds"), self._spans("frame_bounds"), strict=True)
         found = [
-            None if n % stride else aligner(frames[f], graph[g], states[g]) for n, (g, f) in enumerate(spans)
+            (_NO_PATH, False) if n % stride else aligner.best_path(frames[f], graph[g], states[g])
+            for n, (g, f) in enumerate(spans)
         ]
-        failed = self._save_paths([None if a is None else a.node for a in found], states.shape[1])
-        return failed, sum(a.retried for a in found if a is not None)
+        failed = self._save_paths([path for path, _ in found], states.shape[1])
+        return failed, sum(retried for path, retried in found if len(path))
 
     def _aligned(self) -> tuple[np.ndarray, np.ndarray]:
         """The frames that are aligned, and their nodes."""

@@ -1,15 +1,11 @@
-"""Viterbi and forward-backward passes over the HMMs of one transcript.
+"""The forward-backward pass over the HMMs of one transcript, whose graph ``viterbi`` describes.
 
-The transcript is an acyclic graph whose arcs, the segments, are phone HMMs of at most S states. Junctions
-are numbered in topological order and segments are sorted by the junction that they leave, so the live
-segments of a frame are a band. The arguments that the passes share:
-
-    source, target   (segments,) junctions; a path runs from junction 0 to the last
-    entry            (segments,) the cost of entering
-    size             (segments,) states
-    row              (segments, S) each state's row of ``scores``
-    costs            (segments, S, S + 1) transition costs; going to ``size`` leaves the segment
-    scores           (rows, T) log-likelihoods
+source, target   (segments,) junctions; a path runs from junction 0 to the last
+entry            (segments,) the cost of entering
+size             (segments,) states
+row              (segments, S) each state's row of ``scores``
+costs            (segments, S, S + 1) transition costs; going to ``size`` leaves the segment
+scores           (rows, T) log-likelihoods
 """
 
 from __future__ import annotations
@@ -17,71 +13,6 @@ from __future__ import annotations
 import numpy as np
 
 from adaptkit.runtime.compiled import kernel
-
-
-@kernel
-def _band_ends(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """For each junction, the end of the segments that leave it or an earlier one."""
-    return np.searchsorted(source, np.arange(target.max() + 1), side="right")
-
-
-@kernel
-def viterbi(
-    source: np.ndarray,
-    target: np.ndarray,
-    entry: np.ndarray,
-    size: np.ndarray,
-    row: np.ndarray,
-    costs: np.ndarray,
-    scores: np.ndarray,
-    scale: float,
-    beam: float,
-) -> np.ndarray:
-    """The best path as ``segment * S + state`` for each frame; empty if none reaches the end in the beam."""
-    frames, width, band_end = scores.shape[1], row.shape[1], _band_ends(source, target)
-    held, fresh = np.full(row.shape, np.inf), np.empty(width)
-    junction = np.full(len(band_end), np.inf)
-    junction[0] = 0
-    # Only the band of each frame is ever written, so only that part of these takes memory.
-    came_from = np.empty((frames, *row.shape), np.int8)
-    left_from = np.empty((frames, len(band_end)), np.int32)
-    low, high = 0, band_end[0]
-    for t in range(frames):
-        leader = np.inf
-        for g in range(low, high):
-            for state in range(size[g]):
-                cost, origin = junction[source[g]] + entry[g] if state == 0 else np.inf, -1
-                for previous in range(size[g]):
-                    through = held[g, previous] + costs[g, previous, state]
-                    origin = previous if through < cost else origin
-                    cost = min(cost, through)
-                fresh[state], came_from[t, g, state] = cost - scale * scores[row[g, state], t], origin
-            for state in range(size[g]):
-                held[g, state], leader = fresh[state], min(leader, fresh[state])
-        junction[source[low] : source[high - 1] + 1] = junction[-1] = np.inf
-        first, last = high, low
-        for g in range(low, high):
-            for state in range(size[g]):
-                if not held[g, state] < leader + beam:
-                    held[g, state] = np.inf
-                    continue
-                first, last = min(first, g), max(last, g + 1)
-                leaving = held[g, state] + costs[g, state, size[g]]
-                if leaving < junction[target[g]]:
-                    junction[target[g]], left_from[t, target[g]] = leaving, g * width + state
-                    last = max(last, band_end[target[g]])
-        low, high = first, last
-        if low >= high:
-            return np.empty(0, np.int32)
-    if frames == 0 or junction[-1] == np.inf:
-        return np.empty(0, np.int32)
-    path = np.empty(frames, np.int32)
-    path[-1] = left_from[-1, -1]
-    for t in range(frames - 1, 0, -1):
-        g, state = divmod(path[t], width)
-        origin = came_from[t, g, state]
-        path[t - 1] = left_from[t - 1, source[g]] if origin < 0 else g * width + origin
-    return path
 
 
 @kernel
@@ -103,7 +34,7 @@ def _forward(
     beam: float,
 ) -> tuple[list[np.ndarray], np.ndarray, float]:
     """Each frame's band of forward costs, the bands' first segments, and the cost of all paths."""
-    band_end = _band_ends(source, target)
+    band_end = np.searchsorted(source, np.arange(target.max() + 1), side="right")
     held, junction = np.full(row.shape, np.inf), np.full(len(band_end), np.inf)
     junction[0] = 0
     bands, lows = [], np.empty(scores.shape[1], np.int64)
