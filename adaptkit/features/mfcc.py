@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import scipy.fft
 
-from adaptkit.runtime.compiled import vector_kernel
+from adaptkit.runtime.compiled import kernel, vector_kernel
 from adaptkit.runtime.options import Fraction, NonNegative, Positive, PositiveInt
 
 _FLOOR = np.finfo(np.float32).eps
@@ -102,6 +102,11 @@ def _cut_frames(
             out[t, n + 1] = window[n + 1] * (frame[n + 1] - mean - emphasis * (frame[n] - mean))
 
 
+@kernel
+def _power(spectrum: np.ndarray) -> np.ndarray:
+    return spectrum.real * spectrum.real + spectrum.imag * spectrum.imag
+
+
 def mfcc(samples: np.ndarray, options: MfccOptions) -> np.ndarray:
     """(T, num_ceps) float32 cepstra of samples on the 16-bit scale. T is 0 if no frame fits."""
     length, shift = options.frame_length, options.frame_shift
@@ -119,8 +124,7 @@ def mfcc(samples: np.ndarray, options: MfccOptions) -> np.ndarray:
     for start in range(0, count, _BLOCK):
         block = frames[: count - start]
         _cut_frames(samples[start * shift :], shift, window, emphasis, block, energy[start:])
-        spectrum = scipy.fft.rfft(block)
-        power = np.square(spectrum.real) + np.square(spectrum.imag)
+        power = _power(scipy.fft.rfft(block))
         cepstra[start : start + _BLOCK] = np.log(np.maximum(power @ bank, _FLOOR)) @ cosines
     if options.use_energy:
         cepstra[:, 0] = np.log(np.maximum(energy, _FLOOR))

@@ -215,16 +215,18 @@ def read_audio(audio: Audio, sample_rate: int) -> np.ndarray:
         span = info.span(audio)
         if span.start:
             sound.seek(span.start)
-        block = sound.read(len(span), dtype="float32", always_2d=True)
+        plain = sound.subtype == "PCM_16"  # needs neither scaling nor checking, and is read much faster
+        block = sound.read(len(span), dtype="int16" if plain else "float32", always_2d=True)
         if len(block) < len(span) and not _length_is_estimated(sound, audio):
             ends = (span.start + len(block)) / info.sample_rate
             raise file_error(
                 audio.path, f"is truncated: it declares {info.duration:.2f} s and ends at {ends:.2f} s"
             )
-    if not (np.abs(block) <= _FULL_SCALE).all():
+    if not (plain or (np.abs(block) <= _FULL_SCALE).all()):
         raise file_error(audio.path, "holds samples that are not finite, or far beyond full scale")
+    block = block.astype(np.float32) if plain else block * _FULL_SCALE
     mixed = audio.channel is None and info.channels > 1
-    samples: np.ndarray = (block.mean(axis=1) if mixed else block[:, audio.channel or 0]) * _FULL_SCALE
+    samples: np.ndarray = block.mean(axis=1) if mixed else block[:, audio.channel or 0].copy()
     if not samples.any():
         log.warning("%s is silent from %g to %g s", audio.path, audio.start, span.stop / info.sample_rate)
     if info.sample_rate != sample_rate:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import atexit
 import ctypes
 import functools
+import gc
 import logging
 import multiprocessing
 import os
@@ -39,7 +41,12 @@ def use_one_thread() -> None:
 
 @functools.cache
 def keep_freed_memory() -> None:
-    """Have glibc reuse large blocks. It otherwise returns them, and refaulting costs a fifth of training."""
+    """Have glibc reuse large blocks. It otherwise returns them, and refaulting costs a fifth of training.
+
+    Python's collector is told to wait longer too: its sweeps over Numba's objects slow every start and exit.
+    """
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold = -1, -3  # mallopt's parameters
         libc = ctypes.CDLL(None)
