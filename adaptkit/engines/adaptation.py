@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from adaptkit.engines.base import Aligned, Engine
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import ADAPTED, Method, Prior, backed_off
+from adaptkit.methods.base import Method, Prior, combined_status
+from adaptkit.runtime.lazy import Lazy
 
 _FOLDS = 3
 
@@ -53,13 +53,6 @@ def _confidence(utterance: Aligned, frame_rate: float) -> np.ndarray | None:
     return confidence
 
 
-def _overall(statuses: Sequence[str]) -> str:
-    """One status for all streams: the first that is not plain success."""
-    first = next((status for status in statuses if status != ADAPTED), ADAPTED)
-    partly = first.startswith("unchanged") and not all(s.startswith("unchanged") for s in statuses)
-    return backed_off(f"a stream is {first}") if partly else first
-
-
 @dataclass(frozen=True, eq=False)
 class Adapter:
     """A method, ready to adapt an engine."""
@@ -75,7 +68,7 @@ class Adapter:
             adaptation = self.method.adapt(gaussians, prior, speech.stats(current, stream))
             changes.append(self.method.apply(gaussians, prior, adaptation))
             statuses.append(adaptation.status)
-        return start.adapted(changes), _overall(statuses)
+        return start.adapted(changes), combined_status(statuses, "streams")
 
     def adapt(self, engine: Engine, speech: Speech) -> tuple[Engine, str]:
         """The adapted engine and its status. Every round estimates from the unadapted Gaussians."""
@@ -107,29 +100,17 @@ def log_likelihood(engine: Engine, utterances: Sequence[Aligned]) -> float:
     return sum(engine.statistics(u, stream)[1] for u in utterances for stream in range(len(engine.streams)))
 
 
-class _Statistics(Sequence[SpeakerStats]):
-    """Speakers' statistics, made when they are asked for: they are ten times the size of an alignment."""
-
-    def __init__(self, speakers: Sequence[tuple[Engine, Speech]], stream: int) -> None:
-        self._speakers, self._stream = speakers, stream
-
-    def __len__(self) -> int:
-        return len(self._speakers)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return _Statistics(self._speakers[index], self._stream)
-        engine, speech = self._speakers[index]
-        return speech.stats(engine, self._stream)
-
-
 def fit_priors(method: Method, engine: Engine, speakers: Sequence[Speech], rounds: int = 1) -> list[Prior]:
     """A prior for each stream. Each further round realigns every speaker with their adapted model."""
     starts = [engine.normalised(speech.utterances) for speech in speakers]
     pairs, streams = list(zip(starts, speakers, strict=True)), starts[0].streams
-    priors = [method.fit(gaussians, _Statistics(pairs, stream)) for stream, gaussians in enumerate(streams)]
+
+    def statistics(stream: int) -> Sequence[SpeakerStats]:  # ten times the size of the alignments
+        return Lazy(lambda pair: pair[1].stats(pair[0], stream), pairs)
+
+    priors = [method.fit(gaussians, statistics(stream)) for stream, gaussians in enumerate(streams)]
     for _ in range(1, rounds):
         adapter = Adapter(method, priors)
         pairs = [(start, speech.realigned(adapter.adapt(engine, speech)[0])) for start, speech in pairs]
-        priors = [method.refit(g, _Statistics(pairs, n), priors[n]) for n, g in enumerate(streams)]
+        priors = [method.refit(g, statistics(n), priors[n]) for n, g in enumerate(streams)]
     return priors

@@ -24,6 +24,14 @@ def backed_off(why: str) -> str:
     return f"backed off: {why}"
 
 
+def combined_status(statuses: Sequence[str], parts: str = "groups") -> str:
+    """One status for a speaker who was adapted in several parts: groups of utterances, or streams."""
+    if len(set(statuses)) == 1 or all(status.startswith("unchanged") for status in statuses):
+        return statuses[0]
+    odd = [status for status in statuses if status != ADAPTED]
+    return backed_off(f"in {len(odd)} of {len(statuses)} {parts}; the first: {odd[0].partition(': ')[2]}")
+
+
 @dataclass(frozen=True, eq=False)
 class Adaptation:
     """One speaker's estimate in the method's own compact form. With no arrays it changes nothing."""

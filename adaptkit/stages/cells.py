@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from adaptkit.hmm.listener import Listener
-from adaptkit.methods.base import Adaptation
+from adaptkit.methods.base import Adaptation, combined_status
 from adaptkit.runtime.artefact import Artefact
 from adaptkit.runtime.store import Key, make_key
 from adaptkit.stages.context import System
 from adaptkit.stages.plans import Cell, Plan
 from adaptkit.stages.priors import Fit, ensure_fitted, load_prior
-from adaptkit.stages.rounds import SpeakerAdaptation, combined_status
+from adaptkit.stages.rounds import SpeakerAdaptation
 from adaptkit.stages.stats import ensure_stats, load_evidence
 
 _NORMALISER = "normaliser"  # stored as "<group>/normaliser"; a method's arrays are "<group>/method/<name>"
@@ -40,19 +40,18 @@ def _adapt(plan: Plan) -> None:
     store.save(plan.adaptation_key, Artefact(arrays, {"method": setting.name, "statuses": statuses}))
 
 
-def _recognise_once(plan: Plan, listener: Listener, frames: Sequence[np.ndarray]) -> list[Sequence[str]]:
+def _recognise_once(
+    plan: Plan, listener: Listener, frames: Sequence[np.ndarray], numbers: Sequence[int]
+) -> dict[int, Sequence[str]]:
     """Different settings often give the very same model, as when they back off alike: it is decoded once."""
-    gaussians, digest = listener.model.gaussians, hashlib.sha256()
+    gaussians, digest, store = listener.model.gaussians, hashlib.sha256(), plan.engine.store
     for array in (gaussians.means, gaussians.variances, gaussians.weights, listener.transform):
         digest.update(b"" if array is None else array.tobytes())
-    store, key = (
-        plan.engine.store,
-        make_key("words", plan.engine.identity, plan.scored.sources, digest.hexdigest()),
-    )
+    key = make_key("words", plan.engine.identity, plan.scored.sources, numbers, digest.hexdigest())
     found = store.find(key)
     if found is None:
-        store.save(key, found := Artefact(meta={"words": [listener.recognise(f) for f in frames]}))
-    return found.meta["words"]
+        store.save(key, found := Artefact(meta={"words": [listener.recognise(frames[n]) for n in numbers]}))
+    return dict(zip(numbers, found.meta["words"], strict=True))
 
 
 def _decode(plan: Plan) -> None:
@@ -66,10 +65,7 @@ def _decode(plan: Plan) -> None:
         }
         estimate = SpeakerAdaptation(Adaptation(status, arrays), stored.arrays.get(f"{group}/{_NORMALISER}"))
         listener = plan.engine.adapter.listener(plan.setting.method, prior, estimate)
-        if len(plan.groups) == 1:
-            words |= dict(enumerate(_recognise_once(plan, listener, frames)))
-        else:
-            words |= {number: listener.recognise(frames[number]) for number in numbers}
+        words |= _recognise_once(plan, listener, frames, numbers)
     meta = {
         "words": [words[number] for number in sorted(words)],
         "status": combined_status(stored.meta["statuses"]),

@@ -5,12 +5,12 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from adaptkit.errors import InputError
 from adaptkit.hmm.stats import SpeakerStats
 from adaptkit.methods.base import Prior
 from adaptkit.runtime.artefact import Artefact
+from adaptkit.runtime.lazy import Lazy
 from adaptkit.runtime.store import Key, Store, make_key
 from adaptkit.stages.align import Source
 from adaptkit.stages.context import System
@@ -52,26 +52,17 @@ class Fit:
         )
 
 
-class _Speakers(Sequence[SpeakerStats]):
-    """Read on demand, so that a method which sums over speakers holds one at a time."""
+def _speakers(engine: Engine, members: Sequence[Member]) -> Sequence[SpeakerStats]:
+    def read(member: Member) -> SpeakerStats:
+        return engine.adapter.normalised(member[0].speech.speaker, load_evidence(*member))[0]
 
-    def __init__(self, engine: Engine, members: Sequence[Member]) -> None:
-        self._engine, self._members = engine, members
-
-    def __len__(self) -> int:
-        return len(self._members)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return _Speakers(self._engine, self._members[index])
-        source, picked = self._members[index]
-        return self._engine.adapter.normalised(source.speech.speaker, load_evidence(source, picked))[0]
+    return Lazy(read, members)
 
 
 def _alternate(fit: Fit, members: Sequence[Member]) -> Prior:
     """Fit; then, for each further round, realign every member with its own adapted model and fit again."""
     method, adapter, gaussians = fit.setting.method, fit.engine.adapter, fit.engine.recogniser.model.gaussians
-    prior = method.fit(gaussians, _Speakers(fit.engine, members))
+    prior = method.fit(gaussians, _speakers(fit.engine, members))
     if fit.setting.stage.fit_rounds > 1:
         speakers = [(source.speech.speaker, load_evidence(source, picked)) for source, picked in members]
         for _ in range(1, fit.setting.stage.fit_rounds):
@@ -96,16 +87,18 @@ def _fit(fit: Fit) -> None:
         return
     if fit.setting.stage.fit_rounds > 1:
         raise InputError(f"method.{fit.setting.name}: fit_rounds above 1 cannot go with prior_from=others")
-    priors = method.fit_left_out(fit.engine.recogniser.model.gaussians, _Speakers(fit.engine, fit.members))
+    priors = method.fit_left_out(fit.engine.recogniser.model.gaussians, _speakers(fit.engine, fit.members))
     for key, prior in zip(fit.keys, priors, strict=True):
         store.save(key, Artefact(prior))
 
 
 def ensure_fitted(system: System, fits: Sequence[Fit]) -> None:
-    distinct = {fit.identity: fit for fit in fits}.values()
-    missing = [fit for fit in distinct if not all(map(system.store.has, fit.keys))]
+    known: set[Key] = system.memo.setdefault(ensure_fitted, set())
+    unchecked = {fit.identity: fit for fit in fits if fit.identity not in known}
+    missing = [fit for fit in unchecked.values() if not all(map(system.store.has, fit.keys))]
     ensure_stats(system, [source for fit in missing for source, _ in fit.members])
     system.jobs.run(_fit, missing, "fitting priors")
+    known.update(unchecked)
 
 
 @functools.lru_cache(maxsize=1)

@@ -12,7 +12,7 @@ from adaptkit.hmm.fmllr import estimate_fmllr
 from adaptkit.hmm.listener import Listener, Transcript
 from adaptkit.hmm.recogniser import Recogniser
 from adaptkit.hmm.stats import SpeakerStats, UtteranceStats
-from adaptkit.methods.base import ADAPTED, Adaptation, Method, Prior, backed_off
+from adaptkit.methods.base import Adaptation, Method, Prior, backed_off
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +86,3 @@ def realigned(listener: Listener, evidence: Sequence[Evidence], recognise: bool 
         stats = listener.observe(frames, transcript)
         result.append(old if stats is None else Evidence(transcript, stats))
     return result
-
-
-def combined_status(statuses: Sequence[str]) -> str:
-    """One status for a speaker whose utterances were adapted in several groups."""
-    odd = [status for status in statuses if status != ADAPTED]
-    if len(set(statuses)) == 1:
-        return statuses[0]
-    if all(status.startswith("unchanged") for status in statuses):
-        return statuses[0]
-    return backed_off(f"in {len(odd)} of {len(statuses)} groups; the first: {odd[0].partition(': ')[2]}")

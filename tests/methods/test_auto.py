@@ -1,3 +1,4 @@
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from adaptkit.methods.auto.posterior import Observed, Posterior
 from adaptkit.methods.auto.training import held_out_gradient
 from adaptkit.methods.map import Map
 from adaptkit.methods.mllr import Mllr
+from adaptkit.runtime.lazy import Lazy
 from tests.planted import draw_speaker, random_gaussians
 
 DIM = 3
@@ -227,3 +229,16 @@ def test_silence_alone_changes_nothing_and_a_mistyped_part_is_named():
     )
     with pytest.raises(InputError, match="did you mean 'eigenvoices'"):
         Auto(without="guard+eigenvoice")
+
+
+def test_fitting_holds_only_the_tuning_speakers_speech_at_once():
+    gaussians, held, counts = random_gaussians(np.random.default_rng(0), dim=DIM), weakref.WeakSet(), []
+
+    def read(number):
+        speaker = draw_speaker(np.random.default_rng(number), gaussians, gaussians.means, 6, 30)
+        held.add(speaker)
+        counts.append(len(held))
+        return speaker
+
+    assert "eigenvoices" in Auto().fit(gaussians, Lazy(read, range(40)))
+    assert max(counts) == 10

@@ -14,6 +14,7 @@ from adaptkit.hmm.stats import Moments, SpeakerStats, sum_moments
 from adaptkit.methods.auto.covariance import INDEPENDENT, SHARED_BY_DIMENSIONS, TERMS, Covariance, Space
 from adaptkit.methods.auto.posterior import Observed, Posterior, discounted
 from adaptkit.methods.base import Prior
+from adaptkit.runtime.lazy import Lazy
 
 log = logging.getLogger(__name__)
 
@@ -45,15 +46,17 @@ class Pooled:
         ) / space.unit
 
     @staticmethod
-    def of(space: Space, speakers: Sequence[SpeakerStats]) -> tuple[Pooled, np.ndarray]:
-        """Also each speaker's number of frames."""
-        occupancy, summed, frames = np.zeros(len(space.gaussians)), np.zeros(space.gaussians.means.shape), []
+    def of(space: Space, speakers: Sequence[SpeakerStats]) -> tuple[Pooled, np.ndarray, np.ndarray]:
+        """Also each speaker's numbers of frames and of utterances."""
+        occupancy, summed = np.zeros(len(space.gaussians)), np.zeros(space.gaussians.means.shape)
+        frames, utterances = [], []
         for speaker in speakers:
             moments = speaker.moments
             occupancy[moments.index] += moments.occupancy
             summed[moments.index] += Pooled._own(space, moments)
             frames.append(moments.occupancy.sum())
-        return Pooled(space, occupancy, summed), np.array(frames)
+            utterances.append(len(speaker.utterances))
+        return Pooled(space, occupancy, summed), np.array(frames), np.array(utterances)
 
     def without(self, moments: Moments) -> np.ndarray:
         """How the means at ``moments.index`` would move had this speaker not been there.
@@ -186,10 +189,10 @@ def learn_prior(
 ) -> Prior:
     """The weights are learnt on speakers left out of the ``basis``, which is then made from everyone."""
     bare = Space(gaussians, {})
-    pooled, frames = Pooled.of(bare, speakers)
+    pooled, frames, utterances = Pooled.of(bare, speakers)
     room = max(2 * _MIN_BASIS_SPEAKERS, int(_BASIS_BYTES / (4 * gaussians.means.size)))
-    kept = [speakers[n] for n in np.sort(np.argsort(-frames, kind="stable")[:room]).tolist() if frames[n] > 0]
-    tuning = _tuning_speakers([len(speaker.utterances) for speaker in kept])
+    places = [n for n in np.sort(np.argsort(-frames, kind="stable")[:room]).tolist() if frames[n] > 0]
+    kept, tuning = Lazy(speakers.__getitem__, places), _tuning_speakers(utterances[places].tolist())
     others = np.setdiff1d(np.arange(len(kept)), tuning)
     prior: dict[str, np.ndarray] = {"classes": bare.classes, "weights": start}
     if basis and len(others) < _MIN_BASIS_SPEAKERS:

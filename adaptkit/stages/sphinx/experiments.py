@@ -11,7 +11,7 @@ from adaptkit.engines.adaptation import Adapter, Speech, fit_priors
 from adaptkit.engines.base import Engine
 from adaptkit.engines.sphinx import pocket
 from adaptkit.errors import InputError
-from adaptkit.methods.base import Adaptation, Prior
+from adaptkit.methods.base import Adaptation, Prior, combined_status
 from adaptkit.report.results import ExperimentResult, Recognised, Skipped, Trial
 from adaptkit.report.scoring import count_errors
 from adaptkit.runtime.artefact import Artefact
@@ -20,7 +20,6 @@ from adaptkit.stages.context import System
 from adaptkit.stages.draws import Portion, draw_groups, draw_pool
 from adaptkit.stages.grid import Experiment, Row, describe_options
 from adaptkit.stages.prepare import corpus, provenance
-from adaptkit.stages.rounds import combined_status
 from adaptkit.stages.settings import Setting, candidates
 from adaptkit.stages.sphinx.speech import (
     Subject,
