@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptkit.errors import file_error
 from adaptkit.formats.openfst import Fst
-from adaptkit.formats.text import read_lines
+from adaptkit.formats.text import UNICODE, read_lines
 from adaptkit.runtime.files import write_text
 
 
@@ -34,7 +34,7 @@ def write_symbols(path: Path, symbols: Iterable[str]) -> None:
 
 def read_text_fst(path: Path, outputs: Mapping[int, str]) -> Fst:
     """Lines of ``SOURCE TARGET INPUT OUTPUT [COST]`` and ``FINAL [COST]``. Outputs are numbers or symbols."""
-    rows = [(line, text.split()) for line, text in read_lines(path)]
+    rows = [(line, text.split()) for line, text in read_lines(path, UNICODE)]
     by_name = not all(fields[3].isdecimal() for _, fields in rows if len(fields) > 3)
     labels = {name if by_name else str(number): number for number, name in outputs.items()}
     states: dict[int, int] = {}  # numbered as they come, so that the start is 0

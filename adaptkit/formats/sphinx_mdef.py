@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptkit.errors import file_error
 from adaptkit.formats.sphinx_binary import Cursor
-from adaptkit.formats.text import read_lines
+from adaptkit.formats.text import UNICODE, read_lines
 from adaptkit.runtime.files import write_text
 
 _POSITIONS = "ibes"  # inside a word, at its beginning or end, or a word of a single phone
@@ -71,7 +71,7 @@ def _read_binary(cursor: Cursor) -> ModelDefinition:
 
 
 def _read_text(path: Path) -> ModelDefinition:
-    lines = ((number, line.split()) for number, line in read_lines(path) if not line.startswith("#"))
+    lines = ((number, line.split()) for number, line in read_lines(path, UNICODE) if not line.startswith("#"))
     if next(lines, (0, []))[1] != ["0.3"]:
         raise file_error(path, "it is not a Sphinx model definition, which starts with the version, 0.3")
     counts: dict[str, int] = {}

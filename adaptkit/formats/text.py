@@ -20,7 +20,10 @@ import ncompress
 from adaptkit.errors import InputError, file_error
 
 MAX_LINE_CHARACTERS = 1 << 24  # spk2utt puts a million ids of one speaker on a line this long
+UNICODE = "utf-8"
+"""The ``encoding`` of a file that the user's option does not reach."""
 
+_NAME_THE_ENCODING = "name its encoding, as in encoding=latin-1, encoding=gbk or encoding=euc-kr"
 _BLOCK = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -90,12 +93,9 @@ def read_blocks(path: str | Path, encoding: str | None = None) -> Iterator[tuple
             while block := text.read(_BLOCK):
                 block += text.readline(MAX_LINE_CHARACTERS + 1)
                 if (bad := block.find("\0")) >= 0:
-                    raise file_error(
-                        path,
-                        f"is not {codec.upper()} text, or holds a NUL byte; name its encoding, as in "
-                        "encoding=latin-1, encoding=gbk or encoding=euc-kr",
-                        number + block.count("\n", 0, bad),
-                    )
+                    remedy = "save it as UTF-8" if encoding == UNICODE else _NAME_THE_ENCODING
+                    cause = f"is not {codec.upper()} text, or holds a NUL byte; {remedy}"
+                    raise file_error(path, cause, number + block.count("\n", 0, bad))
                 last = block.rfind("\n", 0, -1) + 1
                 if len(block) - last - block.endswith("\n") > MAX_LINE_CHARACTERS:
                     cause = f"the line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"

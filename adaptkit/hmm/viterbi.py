@@ -7,6 +7,8 @@ a frame are a band.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from adaptkit.hmm.model import CENTRE
@@ -17,6 +19,7 @@ from adaptkit.runtime.compiled import kernel
 _BLOCK = 32  # frames for which a state is scored at once
 _ENTERED = -1  # where a path came from, if not from a state of its own segment
 _U = np.uint32  # an unsigned index spares numba's test for a negative one
+_signed: Any = np.int64
 
 _SEGMENT = np.dtype(
     [
@@ -110,7 +113,7 @@ def viterbi(
                 cost, origin = entering if state == 0 else np.inf, _ENTERED
                 for previous in range(segment.size):
                     through = held[g, previous] + costs[_U(hmm_states[g, previous]), state]
-                    origin = np.int64(previous) if through < cost else origin
+                    origin = _signed(previous) if through < cost else origin
                     cost = min(cost, through)
                 fresh[state], came_from[t, g, state] = (
                     cost - scale * scores[_U(tied[g, state]), column],
@@ -135,9 +138,9 @@ def viterbi(
                     alive |= held[g, state] < limit
                     held[g, state] = held[g, state] if held[g, state] < limit else np.inf
                     through = held[g, state] + costs[_U(hmm_states[g, state]), segment.size]
-                    way, leaving = np.int64(state) if through < leaving else way, min(leaving, through)
+                    way, leaving = _signed(state) if through < leaving else way, min(leaving, through)
             segment.alive = alive
-            low, high = min(low, np.int64(g) if alive else low), max(high, (np.int64(g) + 1) * alive)
+            low, high = min(low, _signed(g) if alive else low), max(high, (_signed(g) + 1) * alive)
             if leaving < junction[segment.target]:
                 junction[segment.target], left_from[t, segment.target] = leaving, g * width + way
                 high = max(high, band_end[segment.target])

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from adaptkit.errors import file_error
-from adaptkit.formats.text import read_lines
+from adaptkit.formats.text import UNICODE, read_lines
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.model import base_phone
 from adaptkit.runtime.options import PositiveInt
@@ -47,7 +47,7 @@ def _from_table(names: list[str]) -> list[int] | None:
 def _from_file(names: list[str], path: Path) -> list[int]:
     """A class on each line. A name without digits also stands for the phone with any stress or tone."""
     line_of: dict[str, int] = {}
-    for number, line in read_lines(path):
+    for number, line in read_lines(path, UNICODE):
         for phone in map(base_phone, line.split()):
             if line_of.setdefault(phone, number) != number:
                 raise file_error(

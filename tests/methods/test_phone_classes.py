@@ -49,3 +49,9 @@ def test_a_faulty_file_is_named(tmp_path, text, message):
     (tmp_path / "classes.txt").write_text(text)
     with pytest.raises(InputError, match=message):
         phone_classes(model(*"abc"), str(tmp_path / "classes.txt"))
+
+
+def test_a_file_in_another_encoding_is_refused_without_naming_an_option_that_would_not_help(tmp_path):
+    (tmp_path / "classes.txt").write_text("a\nö\n", encoding="latin-1")
+    with pytest.raises(InputError, match=r"classes.txt:2: is not UTF-8 text.*; save it as UTF-8$"):
+        phone_classes(model("a", "ö"), str(tmp_path / "classes.txt"))

@@ -12,7 +12,7 @@ from adaptkit.errors import InputError, file_error
 from adaptkit.features.front_end import FeatureOptions, FrontEnd
 from adaptkit.features.mfcc import MfccOptions
 from adaptkit.formats import kaldi_stream
-from adaptkit.formats.text import read_lines, read_text
+from adaptkit.formats.text import UNICODE, read_lines, read_text
 from adaptkit.runtime.files import write_bytes, write_text
 from adaptkit.runtime.options import parse_options
 
@@ -47,7 +47,7 @@ _ONLY_SETTING = {
 def read_flags(path: Path, known: set[str] | None = None) -> dict[str, str]:
     """The ``--name=value`` options in a file, if it exists. Any but the ``known`` must change nothing."""
     flags = {}
-    for number, line in read_lines(path) if path.exists() else ():
+    for number, line in read_lines(path, UNICODE) if path.exists() else ():
         for flag in line.partition("#")[0].split():
             name, equals, value = flag.removeprefix("--").partition("=")
             name, value = name.replace("_", "-").lower(), value.lower() if equals else "true"
@@ -113,7 +113,7 @@ def kaldi_front_end(folder: Path, mfcc_conf: Path | None) -> tuple[FrontEnd, boo
 def aligner_front_end(path: Path) -> FrontEnd:
     """From the ``meta.json`` of a Montreal Forced Aligner model."""
     try:
-        features = dict(json.loads(read_text(path))["features"])
+        features = dict(json.loads(read_text(path, UNICODE))["features"])
     except (ValueError, LookupError, TypeError):
         raise file_error(path, "it is not JSON with a 'features' section") from None
     if features.get("type", "mfcc") != "mfcc":

@@ -23,7 +23,7 @@ from adaptkit.formats.kaldi_model import read_model, write_model
 from adaptkit.formats.kaldi_stream import read_matrix
 from adaptkit.formats.openfst import read_fst
 from adaptkit.formats.openfst_text import read_symbols, read_text_fst
-from adaptkit.formats.text import read_text
+from adaptkit.formats.text import UNICODE, read_text
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.kaldi import import_gaussians, import_model
 from adaptkit.hmm.recogniser import Recogniser
@@ -60,7 +60,7 @@ def _find_graph(folder: Path, given: Path | None) -> Path | None:
 def _phone_numbers(path: Path | None) -> list[int] | None:
     if path is None:
         return None
-    fields = read_text(path).replace(":", " ").split()
+    fields = read_text(path, UNICODE).replace(":", " ").split()
     if not fields or not all(field.isdecimal() for field in fields):
         raise file_error(path, "expected the numbers of phones")
     return [int(field) for field in fields]

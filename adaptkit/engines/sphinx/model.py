@@ -18,7 +18,7 @@ from adaptkit.engines.sphinx.streams import StreamLayout, read_layout, read_para
 from adaptkit.errors import file_error
 from adaptkit.formats import sphinx_binary as binary
 from adaptkit.formats.sphinx_mdef import ModelDefinition, read_mdef
-from adaptkit.formats.text import read_lines
+from adaptkit.formats.text import UNICODE, read_lines
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.runtime.files import file_digest
 
@@ -81,7 +81,7 @@ def _codebooks(folder: Path, mdef: ModelDefinition, count: int) -> tuple[np.ndar
 
 def _read_fillers(path: Path, phones: Sequence[str]) -> frozenset[str]:
     fillers = {"<s>", "</s>", "<sil>"}
-    for number, line in read_lines(path) if path.exists() else ():
+    for number, line in read_lines(path, UNICODE) if path.exists() else ():
         word, *spelling = line.split()
         if not word.startswith(("##", ";;")):
             if not spelling or not set(spelling) <= set(phones):

@@ -11,7 +11,7 @@ import numpy as np
 
 from adaptkit.errors import file_error
 from adaptkit.formats.sphinx_binary import read_array
-from adaptkit.formats.text import read_lines
+from adaptkit.formats.text import UNICODE, read_lines
 
 # Each kind of feature as its streams. A stream lists its parts: cepstra (c), their differences over 4 frames
 # (d) or 8 (l), and second differences (a), each of all coefficients, of all but the first (+) or of it (0).
@@ -32,7 +32,7 @@ _COEFFICIENTS = {"": slice(None), "+": slice(1, None), "0": slice(1)}
 def read_parameters(path: Path) -> dict[str, str]:
     """The ``-name value`` pairs of ``feat.params``. A model without the file has PocketSphinx's defaults."""
     parameters: dict[str, str] = {}
-    for number, line in read_lines(path) if path.exists() else ():
+    for number, line in read_lines(path, UNICODE) if path.exists() else ():
         fields = [] if line.startswith("#") else line.split()
         if len(fields) % 2 or not all(name.startswith("-") for name in fields[::2]):
             raise file_error(path, "expected '-name value'", number)

@@ -94,7 +94,7 @@ class Shard:
                 np.save(stream, array)
 
     def _load(self, name: str) -> np.ndarray:
-        return np.asarray(np.load(self.folder / f"{name}.npy", mmap_mode="c"))
+        return np.asarray(np.load(f"{self.folder}/{name}.npy", mmap_mode="c"))  # a Path would be resolved
 
     def _spans(self, name: str) -> list[slice]:
         bounds = self._load(name).tolist()
