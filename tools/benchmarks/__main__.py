@@ -1,5 +1,7 @@
 """Time adaptkit beside its peers, and print CSV. A ratio is the peer's time over ours.
 
+wer_gap_low and wer_gap_high bound the 95% interval of our error rate less the peer's.
+
 Corpora come from $ADAPTKIT_CORPORA, and Kaldi from $KALDI_ROOT. Leave the machine otherwise idle.
 """
 
@@ -16,35 +18,14 @@ from pathlib import Path
 
 from adaptkit.errors import InputError
 from adaptkit.runtime.jobs import keep_freed_memory, use_one_thread
-from tools.benchmarks import growth, hybrid, kaldi, methods, scale
+from tools.benchmarks import growth, hybrid, kaldi, methods, priors, sphinx
 from tools.benchmarks.kaldi_peer import kaldi_root
-from tools.benchmarks.timing import COLUMNS, Cost, Row, time_adaptkit
+from tools.benchmarks.timing import COLUMNS, Row, fastest_cost, time_adaptkit
 
 
 def _start(work: Path, _: Sequence[str]) -> Iterator[Row]:
     work.mkdir()
-    yield Row(
-        "adaptkit --help", min((time_adaptkit(["--help"], work) for _ in range(3)), key=lambda c: c.seconds)
-    )
-
-
-def _priors(*_: object) -> Iterator[Row]:
-    for task, measure in (
-        (
-            "interspeaker_map: an EM iteration, 250 speakers, 12000 Gaussians (synthetic)",
-            scale.interspeaker_iteration,
-        ),
-        ("eigenphone: the basis, 100 speakers, 19136 Gaussians (synthetic)", scale.eigenphone_basis),
-    ):
-        found = measure()
-        yield Row(task, Cost(found.seconds, peak_bytes=found.peak_bytes))
-
-
-def _hybrid(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
-    found = hybrid.shared_beam(["corpus=an4", f"exp_dir={work}", *overrides])
-    yield Row(
-        "hybrid: five points under one beam", Cost(found.five), "our search of one point", Cost(found.one)
-    )
+    yield Row("adaptkit --help", fastest_cost(lambda: time_adaptkit(["--help"], work)))
 
 
 _SUITES: dict[str, tuple[str, Callable[[Path, Sequence[str]], Iterator[Row]]]] = {
@@ -52,11 +33,12 @@ _SUITES: dict[str, tuple[str, Callable[[Path, Sequence[str]], Iterator[Row]]]] =
     "an4": ("each step beside Kaldi", functools.partial(kaldi.compare, "an4")),
     "speechocean762": ("the same", functools.partial(kaldi.compare, "speechocean762")),
     "table": ("a whole table beside Kaldi, with the models of speechocean762", kaldi.table),
+    "sphinx": ("adapting PocketSphinx's model, beside SphinxTrain", sphinx.compare),
     "methods": ("adapting one speaker with each method", methods.per_speaker),
-    "priors": ("fitting Kenny's and Zhang's priors at full size", _priors),
-    "hours": ("training on 1 and 10 times speechocean762", growth.hours),
+    "priors": ("fitting Kenny's and Zhang's priors at full size", priors.at_full_size),
+    "hours": ("training and fitting a prior on 1 and 10 times speechocean762", growth.hours),
     "large": ("96,000 Gaussians, and trigrams of 5,000 and 20,000 words", growth.large),
-    "hybrid": ("the speaker-space search", _hybrid),
+    "hybrid": ("the speaker-space search", hybrid.shared_beam),
 }
 _DEFAULT = ("start", "an4", "speechocean762", "table")
 

@@ -18,6 +18,13 @@ from adaptkit.stages.runner import open_run
 from tools.benchmarks.timing import Row, time_adaptkit
 
 _FIXED = ["decode.lm_weight=15", "decode.insertion_penalty=0", "corpus.dev_speakers=1", "amounts=[3]"]
+_STEPS = {
+    "prepare": "checking the corpus",
+    "features": "features",
+    "train": "training",
+    "stats": "the graph, and aligning the training set",
+    "adapt": "fitting auto's prior",
+}
 _TEXT_WORDS = 400_000
 
 
@@ -53,8 +60,9 @@ def _custom(work: Path, overrides: Sequence[str], copies: int) -> tuple[Corpus, 
 def hours(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
     for copies in (1, 10):
         _, recipe = _custom(work / str(copies), overrides, copies)
-        cost = time_adaptkit(["train", *recipe, "model.leaves=1000", "model.gaussians=6000"], work)
-        yield Row(f"training on {copies} x speechocean762", cost)
+        recipe += ["model.leaves=1000", "model.gaussians=6000", "methods=[auto]"]
+        for stage, task in _STEPS.items():
+            yield Row(f"{copies} x speechocean762: {task}", time_adaptkit([stage, *recipe], work))
 
 
 def _trigram(found: Corpus, size: int, work: Path) -> int:

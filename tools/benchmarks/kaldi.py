@@ -6,13 +6,14 @@ Kaldi's model, graph and features, without reading them from disk on our side.
 
 from __future__ import annotations
 
-import csv
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from adaptkit.errors import InputError
 from adaptkit.formats.kaldi_archive import read_archive
@@ -32,7 +33,7 @@ from adaptkit.stages.runner import open_run
 from adaptkit.stages.settings import make_setting
 from adaptkit.stages.train import model_options
 from tools.benchmarks.kaldi_peer import Kaldi, kaldi_id
-from tools.benchmarks.timing import Cost, Row, time_adaptkit, time_function
+from tools.benchmarks.timing import Cost, Errors, Row, fastest, fastest_cost, time_adaptkit, time_function
 
 SEARCH = SearchOptions(lm_weight=15, insertion_penalty=0, beam=11, max_active=2000)
 _AMOUNTS = (1, 3, 10)
@@ -42,19 +43,30 @@ _RECIPES = {
     "an4": ["recipe=an4", "mode=unsupervised"],
     "speechocean762": ["recipe=speechocean762", "corpus.eval_step=2", "mode=supervised"],
 }
+# A run that compiles the kernels, which later runs find in the cache.
+_WARM_UP = [
+    *("model.monophone.iterations=2", "model.iterations=1", "model.leaves=1"),
+    *("methods=[none]", "amounts=[1]"),
+]
 _BLOCK = 128  # frames in the bare matrix product
 
 
-def _wer(kaldi: Kaldi, hypotheses: Mapping[str, Sequence[str]]) -> float:
+def _errors(kaldi: Kaldi, hypotheses: Mapping[str, Sequence[str]]) -> np.ndarray:
+    """Of each speaker."""
     scored = kaldi.sets["scored"]
-    pairs = [(u.words, hypotheses.get(kaldi_id(u), ())) for u in scored]
-    return 100 * sum(count_errors(pairs)) / sum(len(u.words) for u in scored)
+    counts = count_errors([(u.words, hypotheses.get(kaldi_id(u), ())) for u in scored])
+    return np.bincount([kaldi.speakers.index(u.speaker) for u in scored], counts)
 
 
-def _recipe_wer(exp_dir: Path, adapted: bool) -> float:
-    with (exp_dir / "results/results.csv").open(encoding="utf-8") as table:
-        rows = [row for row in csv.DictReader(table) if (row["method"] != "none") == adapted]
-    return 100 * sum(int(row["errors"]) for row in rows) / sum(int(row["tokens"]) for row in rows)
+def _recipe_errors(kaldi: Kaldi, exp_dir: Path, adapted: bool) -> np.ndarray:
+    """Of each speaker, averaged over the conditions."""
+    trials = pd.read_csv(exp_dir / "results/results.csv", dtype={"speaker": str})
+    chosen = trials[(trials["method"] != "none") == adapted]
+    return chosen.groupby("speaker")["errors"].mean()[kaldi.speakers].to_numpy()
+
+
+def _beside(kaldi: Kaldi, ours: np.ndarray, theirs: np.ndarray) -> Errors:
+    return Errors(_errors(kaldi, {}), ours, theirs)  # hearing nothing gives an error for each word
 
 
 def _listener(folder: Path) -> Listener:
@@ -92,18 +104,12 @@ def _steps(name: str, kaldi: Kaldi, decoded: tuple[Cost, Mapping[str, Sequence[s
             return dict(zip(scored, threads.map(fresh.recognise, scored.values()), strict=True))
 
     cost, hypotheses = time_function(decode)
-    yield Row(
-        f"{name}: decoding",
-        cost,
-        "gmm-decode-faster",
-        decoded[0],
-        _wer(kaldi, hypotheses),
-        _wer(kaldi, decoded[1]),
-    )
+    errors = _beside(kaldi, _errors(kaldi, hypotheses), _errors(kaldi, decoded[1]))
+    yield Row(f"{name}: decoding", cost, "gmm-decode-faster", decoded[0], errors)
     yield _scoring(name, listener, list(scored.values()))
 
     cost, found = time_function(lambda: [(u, listener.align(pool[kaldi_id(u)], u.words)) for u in spoken])
-    yield Row(f"{name}: alignment", cost, "gmm-align", kaldi.align())
+    yield Row(f"{name}: alignment", cost, "gmm-align", fastest_cost(kaldi.align))
 
     def gather() -> list[SpeakerStats]:
         own = [(u.speaker, listener.stats(pool[kaldi_id(u)], a, Transcript(u.words))) for u, a in found if a]
@@ -113,16 +119,15 @@ def _steps(name: str, kaldi: Kaldi, decoded: tuple[Cost, Mapping[str, Sequence[s
         return [speaker for speaker in speakers if len(speaker.moments.index)]
 
     gathering, speakers = time_function(gather)
-    yield Row(f"{name}: statistics", gathering, "gmm-acc-stats-ali", kaldi.statistics())
+    yield Row(f"{name}: statistics", gathering, "gmm-acc-stats-ali", fastest_cost(kaldi.statistics))
     for label, options in _METHODS.items():
         method, gaussians = make_setting(label, options).method, listener.model.gaussians
-        method.adapt(gaussians, {}, speakers[0])
         cost, _ = time_function(lambda m=method, g=gaussians: [m.adapt(g, {}, s) for s in speakers])
         yield Row(
             f"{name}: statistics and {label}",
             gathering + cost,
             _PROGRAMS[label],
-            kaldi.estimate(label, max(_AMOUNTS)),
+            fastest_cost(functools.partial(kaldi.estimate, label, max(_AMOUNTS))),
         )
 
 
@@ -142,7 +147,8 @@ def _forget(work: Path, *kinds: str) -> None:
 def compare(name: str, work: Path, overrides: Sequence[str]) -> Iterator[Row]:
     recipe, system, kaldi = _open(name, work, overrides)
     kaldi.set_up(system)
-    time_adaptkit(["prepare", *recipe], work)
+    time_adaptkit(["decode", *recipe, *_WARM_UP], work)
+    _forget(work, "features", "model")
     ours = time_adaptkit(["features", *recipe], work)
     theirs, pool = kaldi.features("train") + kaldi.features("scored"), kaldi.features("pool")
     if not corpus(system).score_pool_unsupervised:  # else the scored set holds the pool too
@@ -154,9 +160,9 @@ def compare(name: str, work: Path, overrides: Sequence[str]) -> Iterator[Row]:
     ours, theirs = time_adaptkit(["train", *recipe], work), theirs + kaldi.train(size.leaves, size.gaussians)
     time_adaptkit(["decode", *recipe, "methods=[none]"], work)
     kaldi.prepare_decoding()
-    decoded = kaldi.decode("none")
-    rates = _recipe_wer(work / "ours", False), _wer(kaldi, decoded[1])
-    yield Row(f"{name}: training, audio to triphones", ours, "Kaldi's steps/", theirs, *rates)
+    decoded = fastest(lambda: kaldi.decode("none"))
+    errors = _beside(kaldi, _recipe_errors(kaldi, work / "ours", False), _errors(kaldi, decoded[1]))
+    yield Row(f"{name}: training, audio to triphones", ours, "Kaldi's steps/", theirs, errors)
     yield from _steps(name, kaldi, decoded)
 
 
@@ -172,13 +178,14 @@ def table(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
     ]
     grid = [f"methods=[{','.join(_METHODS)}]", f"amounts={list(_AMOUNTS)}", *options]
     ours = time_adaptkit(["decode", *recipe, *grid], work)
-    theirs, rates = kaldi.decode("none")[0] + kaldi.align(), []
+    theirs, cells = kaldi.decode("none")[0] + kaldi.align(), []
     for method in _METHODS:
         for amount in _AMOUNTS:
             theirs += kaldi.estimate(method, amount)
             cost, hypotheses = kaldi.decode(method)
-            theirs, rates = theirs + cost, [*rates, _wer(kaldi, hypotheses)]
+            theirs, cells = theirs + cost, [*cells, _errors(kaldi, hypotheses)]
     task = (
         f"{name}: table of {len(_METHODS)} methods x {len(_AMOUNTS)} amounts x {len(kaldi.speakers)} speakers"
     )
-    yield Row(task, ours, "Kaldi's commands", theirs, _recipe_wer(work / "ours", True), float(np.mean(rates)))
+    errors = _beside(kaldi, _recipe_errors(kaldi, work / "ours", True), np.mean(cells, axis=0))
+    yield Row(task, ours, "Kaldi's commands", theirs, errors)

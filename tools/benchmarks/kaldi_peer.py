@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -134,7 +135,7 @@ class Kaldi:
                 (line for line in lines if line.startswith(f"{speaker}-")),
             )
 
-    @property
+    @functools.cached_property
     def speakers(self) -> list[str]:
         return sorted({u.speaker for u in self.sets["scored"]})
 

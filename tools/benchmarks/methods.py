@@ -43,7 +43,7 @@ def per_speaker(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
                 for speaker in speakers:
                     method.apply(gaussians, prior, method.adapt(gaussians, prior, SpeakerStats(*speaker)))
 
-            adapt(speech[:1])  # loads the kernels
+            adapt(speech[:1])  # compiles the kernels
             cost, _ = time_function(lambda adapt=adapt: adapt(speech[:_SPEAKERS]))
             each = Cost(cost.seconds / _SPEAKERS, cost.cpu_seconds / _SPEAKERS)
             yield Row(f"{row.method}: one speaker, {len(gaussians)} Gaussians", each)

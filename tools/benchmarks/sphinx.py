@@ -1,61 +1,52 @@
 """Our methods beside SphinxTrain's MLLR and MAP on PocketSphinx's en-us model, decoded by PocketSphinx.
 
 The set-up is the wsj recipe's experiment ``en_us`` on speechocean762, with its development speakers added.
-Nothing is tuned here. Decodes are stored in the experiment folder, where the recipe finds them too.
-
-    python -m tools.benchmarks.sphinx exp_dir=DIR [corpus.root=DIR nj=N]
+Nothing is tuned here. A time is one speaker's, from cepstra to the adapted model; SphinxTrain's holds the
+reading and writing of the model, and ours holds the opening of PocketSphinx's aligner.
 """
 
 from __future__ import annotations
 
+import itertools
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from adaptkit.engines.adaptation import Adapter, Speech
 from adaptkit.engines.sphinx import pocket
 from adaptkit.engines.sphinx.model import SphinxModel, write_sphinx_model
 from adaptkit.errors import InputError
 from adaptkit.formats.sphinx_binary import write_array
 from adaptkit.formats.sphinx_mdef import write_mdef
+from adaptkit.hmm.listener import Transcript
 from adaptkit.report.results import Recognised
 from adaptkit.report.scoring import count_errors
 from adaptkit.runtime.artefact import Artefact
 from adaptkit.runtime.store import make_key
 from adaptkit.stages.context import System
 from adaptkit.stages.runner import open_run
-from adaptkit.stages.settings import candidates
-from adaptkit.stages.sphinx.experiments import baseline_plans, cell_plans, decode_trials, recognised
+from adaptkit.stages.settings import Setting, candidates
+from adaptkit.stages.sphinx.experiments import (
+    Plan,
+    baseline_plans,
+    cell_plans,
+    decode_trials,
+    prior_keys,
+    recognised,
+)
 from adaptkit.stages.sphinx.speech import Subject, setup, subjects
+from tools.benchmarks.timing import Cost, Errors, Row, fastest_cost, time_adaptkit, time_once
 
-AMOUNTS = (1, 3, 10)
+_RIVALS = {1: ("mllr",), 3: ("mllr", "map"), 10: ("mllr", "map")}  # by the number of sentences
+_TIMED_SPEAKERS = 4
 _PROGRAMS = Path(os.environ.get("SPHINXTRAIN", "/usr/lib/sphinxtrain"))  # where Debian installs them
 _PARAMETERS = {"mean": "means", "var": "variances", "mixw": "mixture_weights", "tmat": "transition_matrices"}
-
-
-@dataclass(frozen=True)
-class Comparison:
-    speakers: tuple[str, ...]
-    words: np.ndarray  # of each speaker
-    errors: dict[tuple[str, int], np.ndarray]  # by system and number of sentences, for each speaker
-
-    def wer(self, system: str, amount: int) -> float:
-        return float(100 * self.errors[system, amount].sum() / self.words.sum())
-
-    def lead(self, system: str, rival: str, amount: int) -> tuple[float, float, float]:
-        """How many points lower the system's WER is, with a 95% interval from resampling the speakers."""
-        gain = self.errors[rival, amount] - self.errors[system, amount]
-        drawn = np.random.default_rng(0).integers(len(gain), size=(10000, len(gain)))
-        low, high = np.percentile(100 * gain[drawn].sum(axis=1) / self.words[drawn].sum(axis=1), [2.5, 97.5])
-        return self.wer(rival, amount) - self.wer(system, amount), float(low), float(high)
 
 
 def _run(program: str, **flags: object) -> None:
@@ -125,99 +116,73 @@ def _errors(heard: Sequence[Sequence[Recognised]]) -> np.ndarray:
     return np.array([sum(count_errors([(u.reference, u.hypothesis) for u in own])) for own in heard])
 
 
-def word_errors(system: System, model: Path, ours: bool = True) -> Comparison:
-    (experiment,) = system.experiments
-    speakers = subjects(system, experiment, ["dev", "eval"])
-    baseline = [trial.utterances for trial in decode_trials(system, baseline_plans(speakers), "", "0", 0)]
-    errors = {("unadapted", 0): _errors(baseline)}
-    for method, amounts in (("mllr", AMOUNTS), ("map", AMOUNTS[1:])):
-        for amount in amounts:
-            tasks = [(subject, model, method, amount) for subject in speakers]
-            heard = zip(speakers, system.jobs.map(_decode_rival, tasks, "SphinxTrain"), strict=True)
-            errors[f"SphinxTrain {method.upper()}", amount] = _errors([recognised(system, *h) for h in heard])
-    for row in experiment.rows if ours else ():
-        setting = candidates(row)[0]
-        for amount in row.amounts:
-            trials = decode_trials(system, cell_plans(system, speakers, setting, amount, 0), "", amount, 0)
-            errors[f"{row.method}, {setting.label(row)}", int(amount)] = _errors(
-                [t.utterances for t in trials]
-            )
-    words = np.array([sum(len(u.reference) for u in own) for own in baseline])
-    return Comparison(tuple(subject.scored.speaker.id for subject in speakers), words, errors)
+def _our_errors(system: System, plans: Sequence[Plan], amount: int) -> np.ndarray:
+    return _errors([trial.utterances for trial in decode_trials(system, plans, "", str(amount), 0)])
 
 
-def _cpu_seconds() -> float:
-    return sum(os.times()[:4])
+def _each(function: Callable[[Subject], object], speakers: Sequence[Subject]) -> Cost:
+    timed = speakers[:_TIMED_SPEAKERS]
+    cost, _ = time_once(lambda: [function(subject) for subject in timed])
+    return Cost(cost.seconds / len(timed), (cost.cpu_seconds or 0) / len(timed))
 
 
-def enrolment_times(system: System, model: Path, work: Path) -> dict[str, dict[int, tuple[float, float]]]:
-    """Wall and CPU seconds for the first speaker: our whole command, and SphinxTrain given the cepstra."""
-    subject = subjects(system, system.experiments[0], ["dev", "eval"])[0]
-    command = [sys.executable, "-m", "adaptkit", "enroll", "model=pocketsphinx", f"out={work / 'out'}"]
-    times: dict[str, dict[int, tuple[float, float]]] = {}
-    for amount in (AMOUNTS[-1], *AMOUNTS):  # the first run compiles the kernels
-        data = work / f"speaker{amount}"
-        data.mkdir(exist_ok=True)
-        for number, utterance in enumerate(subject.source.utterances[:amount]):
-            shutil.copyfile(utterance.audio.path if utterance.audio else "", data / f"{number}.wav")
-            (data / f"{number}.txt").write_text(" ".join(utterance.words), encoding="utf-8")
-        speech = _sentences(subject, amount)
-        for name in ("adaptkit enroll", "SphinxTrain MLLR", "SphinxTrain MAP"):
-            wall, cpu = time.perf_counter(), _cpu_seconds()
-            if name == "adaptkit enroll":
-                subprocess.run([*command, f"data={data}"], check=True, capture_output=True)
-            else:
-                sphinxtrain(model, setup(system).dictionary, speech, name.split()[1].lower(), work)
-            times.setdefault(name, {})[amount] = time.perf_counter() - wall, _cpu_seconds() - cpu
-    return times
+def _our_time(system: System, speakers: Sequence[Subject], setting: Setting, amount: int) -> Cost:
+    priors = [system.store.load(key).arrays for key in prior_keys(system, setting)]
+    engine, adapter = setup(system).engine, Adapter(setting.method, priors, setting.stage.iterations)
+
+    def adapt(subject: Subject) -> None:
+        engine.release()
+        said = ((c, Transcript(tuple(filter(engine.knows, w)))) for c, w in _sentences(subject, amount))
+        adapter.adapt(engine, Speech("", tuple(filter(None, itertools.starmap(engine.align, said)))))
+
+    adapt(speakers[0])  # compiles the kernels
+    return _each(adapt, speakers)
 
 
-def _table(title: str, rows: dict[str, list[str]]) -> str:
-    lines = [[title, "1 sentence", "3", "10"], ["---"] * 4, *([name, *cells] for name, cells in rows.items())]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+def _rival(
+    system: System, speakers: Sequence[Subject], model: Path, method: str, amount: int
+) -> tuple[np.ndarray, Cost]:
+    def adapt(subject: Subject) -> None:
+        with tempfile.TemporaryDirectory() as work:
+            sphinxtrain(model, setup(system).dictionary, _sentences(subject, amount), method, Path(work))
+
+    tasks = [(subject, model, method, amount) for subject in speakers]
+    heard = zip(speakers, system.jobs.map(_decode_rival, tasks, "SphinxTrain"), strict=True)
+    return _errors([recognised(system, *each) for each in heard]), _each(adapt, speakers)
 
 
-def report(found: Comparison, times: dict[str, dict[int, tuple[float, float]]]) -> str:
-    """Markdown tables of WER, of our lead over SphinxTrain, and of times."""
-    systems = [name for name in dict.fromkeys(name for name, _ in found.errors) if name != "unadapted"]
-    rivals = [name for name in systems if name.startswith("SphinxTrain")]
-    baseline = found.errors["unadapted", 0]
-
-    def rate(name: str, amount: int) -> str:
-        if (name, amount) not in found.errors:
-            return ""
-        return f"{found.wer(name, amount):.1f} ({np.sum(found.errors[name, amount] > baseline)})"
-
-    def lead(name: str, rival: str, amount: int) -> str:
-        both = {(name, amount), (rival, amount)} <= found.errors.keys()
-        return "{:+.1f} [{:+.1f}, {:+.1f}]".format(*found.lead(name, rival, amount)) if both else ""
-
-    rates = {name: [rate(name, amount) for amount in AMOUNTS] for name in systems}
-    pairs = [(name, rival) for name in systems if name not in rivals for rival in rivals]
-    leads = {
-        f"{name}, over {rival}": [lead(name, rival, amount) for amount in AMOUNTS] for name, rival in pairs
-    }
-    seconds = {name: ["{:.1f} / {:.1f}".format(*own[n]) for n in AMOUNTS] for name, own in times.items()}
-    return "\n".join(
-        [
-            f"{len(found.speakers)} speakers, {found.words.sum()} words. In brackets: speakers made worse.\n",
-            _table(f"WER, unadapted {found.wer('unadapted', 0):.1f}", rates),
-            _table("Lead in points of WER [95% interval]", leads),
-            _table("Seconds, wall / CPU", seconds),
-        ]
-    )
+def _enrolment(subject: Subject, work: Path) -> Row:
+    (data := work / "speaker").mkdir()
+    for number, utterance in enumerate(subject.source.utterances):
+        shutil.copyfile(utterance.audio.path if utterance.audio else "", data / f"{number}.wav")
+        (data / f"{number}.txt").write_text(" ".join(utterance.words), encoding="utf-8")
+    command = ["enroll", "model=pocketsphinx", f"data={data}", f"out={work / 'enrolled'}"]
+    task = f"en-us: the whole of adaptkit enroll, {len(subject.source.utterances)} sentences"
+    return Row(task, fastest_cost(lambda: time_adaptkit(command, work)))
 
 
-def compare(overrides: Sequence[str]) -> str:
-    """Run or reuse every decode, time the enrolments, and give the report."""
+def compare(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
+    """With ``exp_dir=`` among the overrides, the decodes in that folder are reused. No time is."""
     if not (_PROGRAMS / "bw").exists():
         raise InputError(f"no bw in {_PROGRAMS}: install sphinxtrain, or set $SPHINXTRAIN to its programs")
+    recipe = ["recipe=wsj", "corpus=speechocean762", "only=en_us", f"exp_dir={work / 'exp'}", *overrides]
+    work.mkdir()
     with ExitStack() as stack:
-        (system,) = open_run(stack, ["recipe=wsj", "corpus=speechocean762", "only=en_us", *overrides]).systems
-        work = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=system.run.exp_dir)))
-        trainable_copy(setup(system).engine.model, work / "model")
-        return report(word_errors(system, work / "model"), enrolment_times(system, work / "model", work))
-
-
-if __name__ == "__main__":
-    print(compare(sys.argv[1:]), end="")
+        (system,) = open_run(stack, recipe).systems
+        trainable_copy(setup(system).engine.model, model := work / "model")
+        (experiment,) = system.experiments
+        speakers = subjects(system, experiment, ["dev", "eval"])
+        words = np.array([sum(len(u.words) for u in subject.scored.utterances) for subject in speakers])
+        unadapted = _our_errors(system, baseline_plans(speakers), 0)
+        settings = [(candidates(row)[0], row) for row in experiment.rows]
+        for amount, methods in _RIVALS.items():
+            rivals = {method: _rival(system, speakers, model, method, amount) for method in methods}
+            for setting, row in settings:
+                task = f"en-us, {amount} sentence(s): {setting.name}, {setting.label(row)}"
+                ours = _our_errors(system, cell_plans(system, speakers, setting, str(amount), 0), amount)
+                cost = _our_time(system, speakers, setting, amount)
+                yield Row(task, cost, "no adaptation", None, Errors(words, ours, unadapted))
+                for method, (errors, theirs) in rivals.items():
+                    peer = f"SphinxTrain's {method.upper()}"
+                    yield Row(task, cost, peer, theirs, Errors(words, ours, errors))
+        yield _enrolment(speakers[0], work)

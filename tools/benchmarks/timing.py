@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import resource
 import subprocess
 import sys
 import time
@@ -10,7 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from adaptkit.errors import file_error
+from adaptkit.report.significance import percentile_interval, resampling_weights
 
 COLUMNS = (
     "task",
@@ -20,6 +24,8 @@ COLUMNS = (
     "ratio",
     "ours_wer",
     "peer_wer",
+    "wer_gap_low",
+    "wer_gap_high",
     "ours_cpu_s",
     "peer_cpu_s",
     "ours_peak_mb",
@@ -33,6 +39,8 @@ subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
+
+_SHORT_SECONDS = 5
 
 _Value = TypeVar("_Value")
 
@@ -48,6 +56,22 @@ class Cost:
 
 
 @dataclass(frozen=True)
+class Errors:
+    """Each speaker's words, and the errors of both sides on them."""
+
+    words: np.ndarray
+    ours: np.ndarray
+    theirs: np.ndarray
+
+    def figures(self) -> tuple[float, ...]:
+        """Both error rates, and the 95% interval of ours less theirs from resampling the speakers."""
+        weights = resampling_weights(len(self.words), 0)
+        gaps = 100 * (weights @ (self.ours - self.theirs)) / (weights @ self.words)
+        rates = (100 * errors.sum() / self.words.sum() for errors in (self.ours, self.theirs))
+        return (*rates, *percentile_interval(gaps))
+
+
+@dataclass(frozen=True)
 class Row:
     """The ratio is the peer's time over ours."""
 
@@ -55,8 +79,7 @@ class Row:
     ours: Cost
     peer: str = ""
     theirs: Cost | None = None
-    ours_wer: float | None = None
-    peer_wer: float | None = None
+    errors: Errors | None = None
 
     def cells(self) -> list[str]:
         def number(value: float | None, digits: int) -> str:
@@ -69,8 +92,7 @@ class Row:
             self.peer,
             number(theirs and theirs.seconds, 3),
             number(theirs and theirs.seconds / ours.seconds, 2),
-            number(self.ours_wer, 2),
-            number(self.peer_wer, 2),
+            *(number(figure, 2) for figure in (self.errors.figures() if self.errors else [None] * 4)),
             number(ours.cpu_seconds, 2),
             number(theirs and theirs.cpu_seconds, 2),
             number(ours.peak_bytes and ours.peak_bytes / 1e6, 0),
@@ -96,7 +118,28 @@ def time_adaptkit(arguments: Sequence[str], folder: Path) -> Cost:
     return time_command([sys.executable, "-m", "adaptkit", *arguments], folder)
 
 
-def time_function(function: Callable[[], _Value]) -> tuple[Cost, _Value]:
-    started, cpu = time.perf_counter(), time.process_time()
+def _cpu_seconds() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def time_once(function: Callable[[], _Value]) -> tuple[Cost, _Value]:
+    started, cpu = time.perf_counter(), _cpu_seconds()
     value = function()
-    return Cost(time.perf_counter() - started, time.process_time() - cpu), value
+    return Cost(time.perf_counter() - started, _cpu_seconds() - cpu), value
+
+
+def fastest(run: Callable[[], tuple[Cost, _Value]]) -> tuple[Cost, _Value]:
+    """The best of three runs of something short, on which other work on the machine weighs most."""
+    runs = [run()]
+    if runs[0][0].seconds < _SHORT_SECONDS:
+        runs += [run(), run()]
+    return min(runs, key=lambda found: found[0].seconds)
+
+
+def fastest_cost(run: Callable[[], Cost]) -> Cost:
+    return fastest(lambda: (run(), None))[0]
+
+
+def time_function(function: Callable[[], _Value]) -> tuple[Cost, _Value]:
+    return fastest(lambda: time_once(function))

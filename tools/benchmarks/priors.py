@@ -9,9 +9,8 @@ import multiprocessing
 import resource
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,26 +22,20 @@ from adaptkit.methods.eigenphone import Eigenphone
 from adaptkit.methods.interspeaker_full import FullModel
 from adaptkit.methods.population import Ties, collect
 from adaptkit.runtime.jobs import use_one_thread
+from tools.benchmarks.timing import Cost, Row
 
-_MIXTURES, _PHONES = 8, 40
+_DIM, _MIXTURES, _PHONES = 39, 8, 40
 _POPULARITY_SPREAD = 0.7  # standard deviation of the log frequency of a Gaussian
-
-
-@dataclass(frozen=True)
-class Measurement:
-    seconds: float
-    peak_bytes: int  # of the whole process, statistics included
-    touched: float  # the share of the Gaussians that a speaker touches, on average
 
 
 class _Speakers(Sequence[SpeakerStats]):
     """A random model, and speakers who are drawn when asked for, as real ones are read from disk."""
 
-    def __init__(self, count: int, size: int, dim: int, frames: int) -> None:
+    def __init__(self, count: int, size: int, frames: int) -> None:
         rng, number = np.random.default_rng(0), np.arange(size, dtype=np.int32)
         self.gaussians = Gaussians(
-            means=2 * rng.normal(size=(size, dim)),
-            variances=rng.uniform(0.5, 1.5, size=(size, dim)),
+            means=2 * rng.normal(size=(size, _DIM)),
+            variances=rng.uniform(0.5, 1.5, size=(size, _DIM)),
             weights=np.full(size, 1 / _MIXTURES),
             state=number // _MIXTURES,
             phone=number * _PHONES // size,
@@ -51,7 +44,7 @@ class _Speakers(Sequence[SpeakerStats]):
         )
         popularity = rng.lognormal(sigma=_POPULARITY_SPREAD, size=size)
         self._popularity, self._count, self._frames = popularity / popularity.sum(), count, frames
-        self.seconds, self.touched = 0.0, 0.0
+        self.seconds = 0.0
 
     def __len__(self) -> int:
         return self._count
@@ -63,13 +56,13 @@ class _Speakers(Sequence[SpeakerStats]):
         means = gaussians.means + 0.3 * rng.normal(size=(_PHONES, gaussians.dim))[gaussians.phone]
         noise = rng.standard_normal((frames, gaussians.dim), np.float32)
         x = (means[source] + noise * np.sqrt(gaussians.variances)[source]).astype(np.float32)
-        self.touched += len(np.unique(source)) / len(gaussians) / self._count
         self.seconds += time.perf_counter() - started
         speech = UtteranceStats(x, np.arange(frames, dtype=np.int32), source, np.ones(frames, np.float32))
         return SpeakerStats(f"s{number}", (speech,))
 
 
 def _em_iteration(speakers: _Speakers) -> None:
+    """Summing the statistics, and one iteration with full matrices."""
     gaussians = speakers.gaussians
     population = collect(gaussians, speakers, gaussians.speech)
     model = FullModel(population, np.zeros(len(gaussians), int))
@@ -88,36 +81,19 @@ def _peak_bytes() -> int:
     return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
-def _measure(work: Callable[[_Speakers], None], *shape: int) -> Measurement:
+def _measure(work: Callable[[_Speakers], None], *shape: int) -> Cost:
     use_one_thread()
     speakers, started = _Speakers(*shape), time.perf_counter()
     work(speakers)
-    return Measurement(time.perf_counter() - started - speakers.seconds, _peak_bytes(), speakers.touched)
+    return Cost(time.perf_counter() - started - speakers.seconds, peak_bytes=_peak_bytes())
 
 
-def _in_own_process(work: Callable[[_Speakers], None], *shape: int) -> Measurement:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, work, *shape).result()
-
-
-def interspeaker_iteration(
-    speakers: int = 250, gaussians: int = 12_000, dim: int = 39, frames: int = 6_000
-) -> Measurement:
-    """Summing the statistics and one EM iteration with full matrices. A speaker has a minute of speech."""
-    return _in_own_process(_em_iteration, speakers, gaussians, dim, frames)
-
-
-def eigenphone_basis(
-    speakers: int = 100, gaussians: int = 19_136, dim: int = 39, frames: int = 120_000
-) -> Measurement:
-    """Tree MLLR for every speaker, then 100 phone coordinates. A speaker has 20 minutes, as in the paper."""
-    return _in_own_process(_basis, speakers, gaussians, dim, frames)
-
-
-if __name__ == "__main__":
-    for benchmark in (interspeaker_iteration, eigenphone_basis):
-        result = benchmark()
-        print(
-            f"{benchmark.__name__}: {result.seconds:.1f} s, {result.peak_bytes / 1e9:.2f} GB, "
-            f"a speaker touches {result.touched:.0%} of the Gaussians"
-        )
+def at_full_size(*_: object) -> Iterator[Row]:
+    # Kenny's speakers have a minute of speech each, and Zhang's have 20 minutes, as in the paper.
+    for name, work, speakers, gaussians, frames in (
+        ("interspeaker_map: an EM iteration", _em_iteration, 250, 12_000, 6_000),
+        ("eigenphone: the basis", _basis, 100, 19_136, 120_000),
+    ):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            cost = pool.submit(_measure, work, speakers, gaussians, frames).result()
+        yield Row(f"{name}, {speakers} speakers, {gaussians} Gaussians (synthetic)", cost)
