@@ -107,6 +107,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("adaptkit: interrupted; finished work is kept, so run again to continue", file=sys.stderr)
         return 1
+    except MemoryError:
+        print("adaptkit: error: out of memory; finished work is kept, so try a lower nj", file=sys.stderr)
+        return 1
     except BrokenPipeError:
         return 1
     except OSError as error:

@@ -15,6 +15,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from logging.handlers import BufferingHandler
 from typing import TypeVar
 
@@ -176,6 +177,11 @@ class Jobs:
                     yield oldest()
             while running:
                 yield oldest()
+        except BrokenProcessPool:
+            raise OSError(
+                "a job's process was killed, perhaps for want of memory; finished work is kept, "
+                "so run again, with a lower nj if it recurs"
+            ) from None
         finally:
             for future in running:
                 future.cancel()
