@@ -17,6 +17,10 @@ def file_error(path: str | os.PathLike[str], cause: str, line: int | None = None
     return InputError(f"{place}: {cause}")
 
 
+def unreadable(path: str | os.PathLike[str], error: OSError) -> InputError:
+    return file_error(path, f"cannot be read ({error.strerror})")
+
+
 def unknown_name(
     kind: str, name: str, known: Iterable[str], listed: Iterable[str] | None = None
 ) -> InputError:

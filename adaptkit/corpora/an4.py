@@ -11,16 +11,14 @@ from pathlib import Path
 
 from adaptkit.corpora.base import Context, Corpus, CorpusOptions
 from adaptkit.corpora.entries import speakers_of, utterances_of
-from adaptkit.corpora.roots import find_root, stored_folder
+from adaptkit.corpora.roots import downloaded, find_root
 from adaptkit.corpora.splits import assign_roles, hold_out
 from adaptkit.errors import file_error
 from adaptkit.formats.audio import Audio
-from adaptkit.formats.download import download
 from adaptkit.formats.kaldi_data import Entry
 from adaptkit.formats.text import find_path, read_lines
 from adaptkit.lang.lexicon import read_lexicon
 from adaptkit.runtime.options import Count
-from adaptkit.runtime.store import make_key
 
 COMMIT = "b567d132f43304e70a2b2eca6077f22255311812"
 USED_FILES = re.compile(
@@ -38,13 +36,8 @@ class Options(CorpusOptions):
     dev_speakers: Count = 8
 
 
-def _download(options: Options, context: Context) -> Path:
-    def fill(folder: Path) -> None:
-        download(
-            options.url, folder, options.sha256, lambda name: bool(USED_FILES.fullmatch(name)), _MAX_BYTES
-        )
-
-    return stored_folder(context.store, make_key("download", options.sha256), fill)
+def _is_used(name: str) -> bool:
+    return bool(USED_FILES.fullmatch(name))
 
 
 def _entries(root: Path, part: str, encoding: str | None) -> list[Entry]:
@@ -67,9 +60,10 @@ def _entries(root: Path, part: str, encoding: str | None) -> list[Entry]:
 
 
 def prepare(options: Options, context: Context) -> Corpus:
-    root = find_root(
-        options, "github.com/cmusphinx/an4", holds="etc/an4.dic", download=lambda: _download(options, context)
-    )
+    def fetch() -> Path:
+        return downloaded(context.store, options.url, options.sha256, _is_used, _MAX_BYTES)
+
+    root = find_root(options, "github.com/cmusphinx/an4", holds="etc/an4.dic", fetch=fetch)
     train, test = (_entries(root, part, context.encoding) for part in ("train", "test"))
     speakers = hold_out(speakers_of(train, "train") + speakers_of(test, "eval"), options.dev_speakers)
     return Corpus(

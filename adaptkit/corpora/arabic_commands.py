@@ -9,10 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adaptkit.corpora.base import Context, Corpus
-from adaptkit.corpora.roots import find_root, stored_folder
+from adaptkit.corpora.roots import downloaded, find_root
 from adaptkit.corpora.words import WordSetOptions, matching_recordings, word_corpus
-from adaptkit.formats.download import download
-from adaptkit.runtime.store import make_key
 
 _SOURCE = "github.com/abdulkaderghandoura/arabic-speech-commands-dataset"
 _COMMIT = "72f3438212ff6cf8fbe5ae8068361840646429bd"
@@ -31,12 +29,8 @@ def _is_used(name: str) -> bool:
 
 def prepare(options: Options, context: Context) -> Corpus:
     def fetch() -> Path:
-        return stored_folder(
-            context.store,
-            make_key("download", options.sha256),
-            lambda folder: download(options.url, folder, options.sha256, _is_used, _MAX_BYTES),
-        )
+        return downloaded(context.store, options.url, options.sha256, _is_used, _MAX_BYTES)
 
-    folder = find_root(options, _SOURCE, holds="dataset", download=fetch) / "dataset"
+    folder = find_root(options, _SOURCE, holds="dataset", fetch=fetch) / "dataset"
     recordings = matching_recordings(folder, "{word}/{speaker}_NO_{repetition}.wav")
     return word_corpus("Arabic Speech Commands", recordings, options, folder)

@@ -19,6 +19,9 @@ from adaptkit.runtime.store import Store
 
 Group = Literal["train", "dev", "eval"]
 Role = Literal["train", "pool", "scored"]
+Gender = Literal["f", "m"]
+
+GENDERS: dict[str, Gender] = {"f": "f", "female": "f", "m": "m", "male": "m"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Utterance:
 class Speaker:
     id: str
     group: Group  # every choice is made on "dev" speakers, and every result is from "eval" speakers
-    gender: Literal["f", "m"] | None = None
+    gender: Gender | None = None
     tags: frozenset[str] = frozenset()  # recipes pick speakers by these, such as "child" or "s3"
 
 

@@ -9,12 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from annotated_types import Ge
 
 from adaptkit.corpora import mandarin
-from adaptkit.corpora.base import Context, Corpus, CorpusOptions, Group, Speaker, Utterance
+from adaptkit.corpora.base import GENDERS, Context, Corpus, CorpusOptions, Group, Speaker, Utterance
 from adaptkit.corpora.omissions import Omissions
 from adaptkit.corpora.orthography import Speller, is_spelled_out, letter_lexicon
 from adaptkit.corpora.roots import absolute, find_root
@@ -30,7 +30,6 @@ log = logging.getLogger(__name__)
 
 _TABLE = "validated.tsv"
 _MANDARIN = ("zh-CN", "zh-TW")  # zh-HK is Cantonese
-_GENDERS: dict[str, Literal["f", "m"]] = {"female": "f", "male": "m"}  # later male_masculine, female_feminine
 _ID_CHARACTERS = 10  # of a client id's 128
 
 
@@ -153,7 +152,8 @@ def prepare(options: Options, context: Context) -> Corpus:
         else:
             utterance_id = f"{speaker}-{name.rpartition('.')[0]}"
             spoken[speaker][words] = Utterance(utterance_id, speaker, words, "train", Audio(clip))
-            if gender := _GENDERS.get(row.get("gender", "").partition("_")[0].lower()):
+            # Later releases write male_masculine and female_feminine.
+            if gender := GENDERS.get(row.get("gender", "").partition("_")[0].lower()):
                 genders[speaker] = gender
     omissions.report()
 
@@ -163,9 +163,8 @@ def prepare(options: Options, context: Context) -> Corpus:
     scored = {utterance.words for utterance in test if utterance.role == "scored"}
     training = []
     for speaker in sorted(name for name, group in groups.items() if group == "train"):
-        for words in sorted(
-            scored.intersection(spoken[speaker])
-        ):  # the n-gram is estimated from training text
+        # The n-gram is estimated from the training text.
+        for words in sorted(scored.intersection(spoken[speaker])):
             omissions.add(spoken[speaker].pop(words).id, "of training speakers who read a scored sentence")
         training += [*spoken[speaker].values()][: options.train_sentences]
     omissions.report()

@@ -9,14 +9,14 @@ import functools
 import io
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 import soundfile
 from annotated_types import Ge, Le
 
 from adaptkit.corpora import synthesis
-from adaptkit.corpora.base import Context, Corpus, CorpusOptions, Group, Speaker, Utterance
+from adaptkit.corpora.base import Context, Corpus, CorpusOptions, Gender, Group, Speaker, Utterance
 from adaptkit.corpora.roots import has_folder, stored_folder
 from adaptkit.corpora.splits import assign_roles
 from adaptkit.errors import InputError
@@ -35,7 +35,7 @@ WORDS = """
     fifteen fifty sixteen sixty
 """.split()  # noqa: SIM905 (laid out in sets of near rhymes)
 
-_VARIANTS: dict[Literal["f", "m"], list[str]] = {
+_VARIANTS: dict[Gender, list[str]] = {
     "f": "f1 f2 f3 f4 f5 Annie Andrea Alicia anika aunty belinda linda steph steph2 steph3 grandma".split(),  # noqa: SIM905
     "m": "m1 m2 m3 m4 m5 m6 m7 m8 Andy Denis Gene Hugo Lee Michael Mike david john max paul travis".split(),  # noqa: SIM905
 }
@@ -70,7 +70,7 @@ class _Script:
 
 def _cast(options: Options, group: Group, number: int) -> tuple[Speaker, _Script]:
     random = np.random.default_rng([options.seed, _GROUPS.index(group), number])
-    gender: Literal["f", "m"] = "m" if number % 2 else "f"
+    gender: Gender = "m" if number % 2 else "f"
     voice = synthesis.Voice(
         variant=str(random.choice(_VARIANTS[gender])),
         speed=int(random.integers(145, 190)),

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Literal
 
-from adaptkit.corpora.base import Group, Speaker, Utterance
+from adaptkit.corpora.base import GENDERS, Group, Speaker, Utterance
 from adaptkit.formats.kaldi_data import Entry
 from adaptkit.lang.vocabulary import spoken_words
-
-_GENDERS: dict[str, Literal["f", "m"]] = {"f": "f", "female": "f", "m": "m", "male": "m"}
 
 
 def utterances_of(entries: Iterable[Entry], speaker: str = "") -> list[Utterance]:
@@ -24,4 +21,4 @@ def utterances_of(entries: Iterable[Entry], speaker: str = "") -> list[Utterance
 
 def speakers_of(entries: Iterable[Entry], group: Group) -> list[Speaker]:
     genders = {entry.speaker: entry.gender or "" for entry in entries if entry.speaker}
-    return [Speaker(name, group, _GENDERS.get(genders[name].lower())) for name in sorted(genders)]
+    return [Speaker(name, group, GENDERS.get(genders[name].lower())) for name in sorted(genders)]

@@ -8,18 +8,13 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
 
-from adaptkit.corpora.base import CorpusOptions, Speaker, Utterance
+from adaptkit.corpora.base import GENDERS, CorpusOptions, Gender, Speaker, Utterance
 from adaptkit.corpora.roots import absolute, find_root
 from adaptkit.corpora.splits import assign_roles, hold_out
 from adaptkit.errors import InputError, file_error
 from adaptkit.formats.text import find_path, read_lines
 from adaptkit.runtime.options import PositiveInt
-
-Gender = Literal["f", "m"]
-
-GENDERS: dict[str, Gender] = {"f": "f", "female": "f", "m": "m", "male": "m"}
 
 
 @dataclass(frozen=True)

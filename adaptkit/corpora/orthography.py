@@ -36,9 +36,8 @@ class Speller:
     """
 
     def __init__(self, vocabulary: Iterable[str] = (), *, french: bool = False) -> None:
-        self._spellings = {
-            _plain(word): word for word in sorted(vocabulary)
-        }  # lower case sorts last and wins
+        # Lower case sorts last, and so wins.
+        self._spellings = {_plain(word): word for word in sorted(vocabulary)}
         self._french = french
 
     def __call__(self, sentence: str) -> tuple[str, ...]:

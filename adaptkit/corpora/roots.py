@@ -9,9 +9,10 @@ from pathlib import Path
 
 from adaptkit.corpora.base import CorpusOptions
 from adaptkit.errors import InputError, file_error
+from adaptkit.formats.download import download
 from adaptkit.runtime.artefact import Artefact
 from adaptkit.runtime.files import atomic_path, file_digest, file_stamp, remove
-from adaptkit.runtime.store import Key, Store
+from adaptkit.runtime.store import Key, Store, make_key
 
 log = logging.getLogger(__name__)
 
@@ -29,9 +30,9 @@ def find_root(
     *,
     holds: str | None = None,
     folder: str | None = None,
-    download: Callable[[], Path] | None = None,
+    fetch: Callable[[], Path] | None = None,
 ) -> Path:
-    """``corpus.root``, else ``$ADAPTKIT_CORPORA/<folder>``, else what ``download`` gives.
+    """``corpus.root``, else ``$ADAPTKIT_CORPORA/<folder>``, else what ``fetch`` gives.
 
     ``source`` says where to get the corpus, ``holds`` is a path that its root must contain, and ``folder``
     is the corpus's name unless given.
@@ -42,8 +43,8 @@ def find_root(
         root = absolute(options.root)
     elif usual is not None and absolute(usual).exists():
         root = absolute(usual)
-    elif download is not None:
-        root = download()
+    elif fetch is not None:
+        root = fetch()
     else:
         place = usual or f"${ROOT_VARIABLE}/{folder}"
         raise InputError(
@@ -90,3 +91,9 @@ def stored_folder(store: Store, key: Key, fill: Callable[[Path], None]) -> Path:
             inventory = {str(p.relative_to(folder)): (file_stamp(p), file_digest(p)) for p in files}
             store.save(key, Artefact(meta=inventory))
     return folder
+
+
+def downloaded(store: Store, url: str, sha256: str, wanted: Callable[[str], bool], max_bytes: int) -> Path:
+    """The folder of a download, which is fetched once."""
+    key = make_key("download", sha256)
+    return stored_folder(store, key, lambda folder: download(url, folder, sha256, wanted, max_bytes))

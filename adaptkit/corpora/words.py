@@ -13,11 +13,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from annotated_types import Ge
 
-from adaptkit.corpora.base import Context, Corpus, CorpusOptions, Speaker, Utterance
+from adaptkit.corpora.base import GENDERS, Context, Corpus, CorpusOptions, Gender, Speaker, Utterance
 from adaptkit.corpora.roots import absolute, find_root
 from adaptkit.errors import InputError, file_error, unknown_name
 from adaptkit.formats.audio import AUDIO_SUFFIXES, Audio
@@ -27,9 +27,10 @@ log = logging.getLogger(__name__)
 
 _REQUIRED = ("speaker", "word", "repetition")
 _FIELDS = {"speaker": "[^/]+?", "word": "[^/]+?", "repetition": r"\d+", "gender": "(?i:female|male|f|m)"}
-_GENDERS: dict[str, Literal["f", "m"]] = {
-    **dict.fromkeys(("f", "female", "여", "여자", "여성"), "f"),
-    **dict.fromkeys(("m", "male", "남", "남자", "남성"), "m"),
+_GENDERS: dict[str, Gender] = {
+    **GENDERS,
+    **dict.fromkeys(("여", "여자", "여성"), "f"),
+    **dict.fromkeys(("남", "남자", "남성"), "m"),
 }
 
 
@@ -52,7 +53,7 @@ class Recording:
     speaker: str
     word: str
     repetition: int
-    gender: Literal["f", "m"] | None
+    gender: Gender | None
     origin: str  # the table's line or the file itself, for messages
 
 
@@ -156,7 +157,7 @@ def _check_distinct(recordings: Sequence[Recording]) -> None:
 
 
 def _speakers(recordings: Sequence[Recording], named: Sequence[str | int] | None) -> tuple[Speaker, ...]:
-    genders: dict[str, Literal["f", "m"] | None] = {}
+    genders: dict[str, Gender | None] = {}
     for r in recordings:
         known = genders.get(r.speaker)
         if known and r.gender and known != r.gender:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from adaptkit.corpora.listed import GENDERS, Gender
+from adaptkit.corpora.base import GENDERS, Gender
 from adaptkit.corpora.unknown_words import NOISE
 from adaptkit.errors import file_error
 from adaptkit.formats.text import read_lines

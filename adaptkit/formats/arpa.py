@@ -15,6 +15,7 @@ import numpy as np
 
 from adaptkit.errors import file_error
 from adaptkit.formats.text import read_lines
+from adaptkit.runtime.arrays import row_keys
 from adaptkit.runtime.files import atomic_path
 
 START, END = "<s>", "</s>"
@@ -41,11 +42,11 @@ class Ngrams:
 
 
 def _keys(ids: np.ndarray, size: int) -> np.ndarray:
-    """One value for each row, which sorts as the rows do."""
+    """As ``row_keys``, but integers, which sort faster, where they fit."""
     width = ids.shape[1]
     if size**width < 2**63:
         return ids @ size ** np.arange(width - 1, -1, -1, dtype=np.int64)
-    return np.ascontiguousarray(ids, ">u4").view(f"S{4 * width}").ravel()
+    return row_keys(ids)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from adaptkit.errors import file_error
+from adaptkit.errors import file_error, unreadable
 from adaptkit.formats import sphere, waxholm
 from adaptkit.runtime.files import file_stamp
 
@@ -106,7 +106,7 @@ def _bytes(audio: Audio) -> BinaryIO:
     try:
         return Path(audio.path).open("rb")
     except OSError as error:
-        raise file_error(audio.path, f"cannot be read ({error.strerror})") from None
+        raise unreadable(audio.path, error) from None
 
 
 @functools.lru_cache(maxsize=1)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from adaptkit.errors import file_error
+from adaptkit.runtime.files import read_bytes
 
 SUFFIXES = frozenset({".mfc", ".mfcc", ".plp", ".fbk", ".fbank", ".fea"})
 
@@ -20,10 +21,7 @@ _TEN_MILLISECONDS = 100_000
 
 def read_statics(path: Path) -> np.ndarray:
     """The static coefficients, shaped (frames, dimension). Stored differences are left out."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror})") from None
+    content = read_bytes(path)
     rows, period, width, kind = _HEADER.unpack(content[: _HEADER.size].ljust(_HEADER.size, b"\0"))
     item = 2 if kind & _COMPRESSED else 4
     frames = rows - 4 if kind & _COMPRESSED else rows  # the scales and offsets count as four rows

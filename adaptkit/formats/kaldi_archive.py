@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptkit.errors import InputError, file_error
+from adaptkit.errors import InputError, file_error, unreadable
 from adaptkit.formats.kaldi_stream import BINARY_MARK, BinaryReader
 from adaptkit.runtime.files import atomic_path
 
@@ -64,7 +64,7 @@ def _mapped(path: Path) -> Iterator[Any]:
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
         raise file_error(path, f"is a damaged gzip file ({error})") from None
     except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror})") from None
+        raise unreadable(path, error) from None
 
 
 def _check_shape(reader: BinaryReader, rows: int, columns: int) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from adaptkit.errors import InputError, file_error
+from adaptkit.runtime.files import read_bytes
 
 BINARY_MARK = b"\0B"
 
@@ -176,10 +177,7 @@ class TextReader(TokenReader):
 
 
 def open_tokens(path: Path) -> TokenReader:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror})") from None
+    data = read_bytes(path)
     if not data:
         raise file_error(path, "the file is empty")
     if data.startswith(BINARY_MARK):

@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptkit.errors import file_error
 from adaptkit.runtime.compiled import kernel
-from adaptkit.runtime.files import write_bytes
+from adaptkit.runtime.files import read_bytes, write_bytes
 
 _MAGIC = 2125659606
 _HEADER = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
@@ -130,9 +130,7 @@ def _parse(cursor: _Cursor) -> Fst:
 def read_fst(path: Path) -> Fst:
     """Read a vector or const FST, such as Kaldi's HCLG.fst."""
     try:
-        return _parse(_Cursor(path.read_bytes()))
-    except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror})") from None
+        return _parse(_Cursor(read_bytes(path)))
     except ValueError as error:
         raise file_error(path, f"cannot be read as a graph: {error}") from None
 

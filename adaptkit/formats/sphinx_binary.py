@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptkit.errors import InputError, file_error
 from adaptkit.runtime.compiled import kernel
-from adaptkit.runtime.files import write_bytes, write_text
+from adaptkit.runtime.files import read_bytes, write_bytes, write_text
 
 _BYTE_ORDER_MARK = 0x11223344
 _SENDUMP_STEP = -1024 * math.log(1.0001)  # the log weight that one unit of a sendump byte stands for
@@ -29,10 +29,7 @@ class Cursor:
 
     @staticmethod
     def open(path: Path) -> Cursor:
-        try:
-            return Cursor(path, path.read_bytes())
-        except OSError as error:
-            raise file_error(path, f"cannot be read ({error.strerror})") from None
+        return Cursor(path, read_bytes(path))
 
     def truncated(self) -> InputError:
         return file_error(self.path, f"the file is truncated: it ends early, after {len(self.data)} bytes")

@@ -17,7 +17,7 @@ from typing import Any
 
 import ncompress
 
-from adaptkit.errors import InputError, file_error
+from adaptkit.errors import InputError, file_error, unreadable
 
 MAX_LINE_CHARACTERS = 1 << 24  # spk2utt puts a million ids of one speaker on a line this long
 UNICODE = "utf-8"
@@ -109,7 +109,7 @@ def read_blocks(path: str | Path, encoding: str | None = None) -> Iterator[tuple
     except UnicodeError as error:
         raise file_error(path, f"cannot be decoded with encoding={encoding} ({error})") from None
     except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror})") from None
+        raise unreadable(path, error) from None
 
 
 def read_text(path: str | Path, encoding: str | None = None) -> str:

@@ -9,12 +9,12 @@ import numpy as np
 
 from adaptkit.formats.openfst import Fst
 from adaptkit.hmm.alignment import SELF_LOOP_SCALE, segment_states
-from adaptkit.hmm.model import AcousticModel
+from adaptkit.hmm.model import AcousticModel, PhoneSet
 from adaptkit.hmm.transcript import SILENCE_COST, spell_word
 from adaptkit.lang.grammar import Grammar
 from adaptkit.lang.lexicon import Lexicon
 from adaptkit.search.graph import SearchGraph, compile_graph
-from adaptkit.search.transducers import compose_graph, lexicon_transducer
+from adaptkit.search.transducers import HmmTransducer, compose_graph, lexicon_transducer
 
 
 def _hmm_transducer(model: AcousticModel, costs: np.ndarray, triphones: np.ndarray) -> tuple[Fst, np.ndarray]:
@@ -36,17 +36,25 @@ def _hmm_transducer(model: AcousticModel, costs: np.ndarray, triphones: np.ndarr
     return Fst.from_arcs(0, final, np.vstack([entering, moving])), hmm_of.ravel() + 1
 
 
-def build_graph(model: AcousticModel, lexicon: Lexicon, grammar: Grammar, scratch: Path) -> SearchGraph:
-    """Cross-word triphones over a grammar whose words are all in the lexicon. ``scratch`` is a folder."""
+def compose_with_hmms(
+    phones: PhoneSet, lexicon: Lexicon, grammar: Grammar, hmms: HmmTransducer, scratch: Path
+) -> Fst:
+    """HCLG without self-loops, for a grammar whose words are all in the lexicon. ``scratch`` is a folder."""
     entries = [
-        (label, phones, cost)
+        (label, *spelling)
         for label, word in enumerate(grammar.words[1:], 1)
-        for phones, cost in spell_word(word, lexicon, model.phones)
+        for spelling in spell_word(word, lexicon, phones)
     ]
-    first_mark, costs = len(model.phones.names), model.transition_costs(SELF_LOOP_SCALE)
-    spelling = lexicon_transducer(entries, model.phones.silence, SILENCE_COST, first_mark, grammar.backoff)
+    first_mark = len(phones.names)
+    spellings = lexicon_transducer(entries, phones.silence, SILENCE_COST, first_mark, grammar.backoff)
+    return compose_graph(spellings, grammar.fst, first_mark, hmms, scratch)
+
+
+def build_graph(model: AcousticModel, lexicon: Lexicon, grammar: Grammar, scratch: Path) -> SearchGraph:
+    """Cross-word triphones, laid out for the search."""
+    costs = model.transition_costs(SELF_LOOP_SCALE)
     hmms = functools.partial(_hmm_transducer, model, costs)
-    fst = compose_graph(spelling, grammar.fst, first_mark, hmms, scratch)
+    fst = compose_with_hmms(model.phones, lexicon, grammar, hmms, scratch)
     loop_cost = costs[np.arange(len(costs)), model.hmm_states[:, 1]]
     return compile_graph(
         fst, np.append(0, model.hmm_states[:, 2]), grammar.words, np.append(np.inf, loop_cost)

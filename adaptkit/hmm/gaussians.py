@@ -37,6 +37,11 @@ class Gaussians:
         """(states + 1,): state s owns Gaussians ``state_offsets[s]`` up to ``state_offsets[s + 1]``."""
         return np.searchsorted(self.state, np.arange(self.num_states + 1))
 
+    @cached_property
+    def scale(self) -> np.ndarray:
+        """(D,) each feature's typical standard deviation within a Gaussian."""
+        return np.sqrt(self.variances.mean(axis=0))
+
     def updated(self, **arrays: np.ndarray) -> Gaussians:
         """A copy with some arrays replaced."""
         changes: dict = arrays

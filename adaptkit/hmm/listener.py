@@ -85,9 +85,8 @@ class Listener:
         found, _ = self._scorer.posteriors(heard, alignment.state, alignment.frame, alignment.weight)
         confidence = None
         if transcript.confidence is not None:
-            shares = (
-                alignment.weight * np.append(transcript.confidence, 1.0)[alignment.word]
-            )  # silence is sure
+            of_word = np.append(transcript.confidence, 1.0)  # silence, which is word -1, is sure
+            shares = alignment.weight * of_word[alignment.word]
             confidence = np.bincount(alignment.frame, shares, len(frames)).astype(np.float32)
         return replace(found, frames=frames, confidence=confidence)
 

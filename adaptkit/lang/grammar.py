@@ -10,6 +10,7 @@ import numpy as np
 
 from adaptkit.formats.arpa import END, LOG_ZERO, START, NgramModel
 from adaptkit.formats.openfst import Fst
+from adaptkit.runtime.arrays import row_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +39,11 @@ class _Histories:
         self.tables = []  # by length: sorted keys, their rows among the n-grams, and the first state's number
         self.count = 1
         for table, longer in zip(model.ngrams, model.ngrams[1:], strict=False):
-            keys = self._keys(table.ids)
-            matters = np.isin(keys, self._keys(longer.ids[:, :-1])) | (table.backoff != 0)
+            keys = row_keys(table.ids)
+            matters = np.isin(keys, row_keys(longer.ids[:, :-1])) | (table.backoff != 0)
             rows = np.flatnonzero(matters)
             self.tables.append((keys[rows], rows, self.count))
             self.count += len(rows)
-
-    @staticmethod
-    def _keys(ids: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(ids, ">u4").view(f"S{4 * ids.shape[1]}").ravel()
 
     def find(self, ids: np.ndarray) -> np.ndarray:
         """The state of each row of words, or -1."""
@@ -55,7 +52,7 @@ class _Histories:
         known, _, first = self.tables[ids.shape[1] - 1]
         if len(known) == 0:
             return np.full(len(ids), -1)
-        keys = self._keys(ids)
+        keys = row_keys(ids)
         place = np.minimum(np.searchsorted(known, keys), len(known) - 1)
         return np.where(known[place] == keys, first + place, -1)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterable
 
+from adaptkit.formats.arpa import NgramModel
 from adaptkit.lang.lexicon import MARKERS, without_variant
 
 _WORDS_SHOWN = 30
@@ -36,6 +37,11 @@ def transcript_spellings(words: Collection[str], known: Collection[str]) -> dict
     bare = {w: w.strip(_PUNCTUATION).replace("’", "'") for w in words if w not in known and w not in spelling}
     cased = respellings(bare.values(), known)
     return spelling | {w: cased.get(b, b) for w, b in bare.items() if not b or b in known or b in cased}
+
+
+def within_vocabulary(model: NgramModel, known: Collection[str]) -> NgramModel:
+    """The model in the letter case of the known words, and without any others."""
+    return model.renamed(respellings(model.words, known)).restricted_to(known)
 
 
 def describe_counts(counts: Counter[str]) -> str:

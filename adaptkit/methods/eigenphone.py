@@ -22,7 +22,6 @@ from adaptkit.methods.subspace import (
     check_components,
     component_status,
     determined,
-    feature_scale,
     principal_rows,
 )
 from adaptkit.runtime.options import Positive, PositiveInt
@@ -68,7 +67,7 @@ class Eigenphone(SubspaceMethod):
         grams = weighted_grams(coordinates, occupancy / variances)
         cross = ((moments.first_order - occupancy * gaussians.means[index]) / variances).T @ coordinates
         if self.prior_variance is not None:  # (17), with I / sigma^2 where the paper prints sigma^2 I
-            grams += np.eye(size) / (self.prior_variance * feature_scale(gaussians)[:, None, None] ** 2)
+            grams += np.eye(size) / (self.prior_variance * gaussians.scale[:, None, None] ** 2)
         eigenphones = np.linalg.solve(grams, cross[:, :, None])[:, :, 0].T
         status = component_status(size - 1, self.components)
         return Adaptation(status, {"eigenphones": eigenphones.astype(np.float32)})

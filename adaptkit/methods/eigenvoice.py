@@ -19,7 +19,6 @@ from adaptkit.methods.subspace import (
     check_components,
     component_status,
     determined,
-    feature_scale,
     principal_rows,
 )
 
@@ -34,7 +33,7 @@ class Eigenvoice(SubspaceMethod):
         average = offsets.mean(axis=0)
         offsets -= average
         voices = principal_rows(offsets.reshape(count, -1), min(self.stored_components, count - 1))
-        scale = feature_scale(gaussians).astype(np.float32)
+        scale = gaussians.scale.astype(np.float32)
         for voice in voices:
             voice[:] = (voice.reshape(average.shape).T * (scale / count**0.5)).ravel()
         return {

@@ -15,6 +15,7 @@ import numpy as np
 from adaptkit.methods.base import Prior
 from adaptkit.methods.conditioning import BATCH_ELEMENTS, Posterior, condition, second_moment
 from adaptkit.methods.population import Population, Ties
+from adaptkit.runtime.arrays import ranges
 from adaptkit.runtime.compiled import vector_kernel
 
 
@@ -146,7 +147,7 @@ def add_speaker(prior: Prior, index: np.ndarray, occupancy: np.ndarray, offset: 
     size, group = len(prior["names"]), prior["group"][index]
     counts = np.diff(prior["starts"])[index]
     row = np.repeat(np.arange(len(index)), counts)
-    entry = np.arange(len(row)) + (prior["starts"][index] - (np.cumsum(counts) - counts))[row]
+    entry = ranges(prior["starts"][index], counts)
     place = row * size + prior["speaker"][entry]
     members = [(matrix, np.flatnonzero(group == matrix)) for matrix in np.unique(group)]
     noise, own_variance = prior["variances"][index] / occupancy[:, None], prior["own_variance"].T[group]

@@ -20,7 +20,7 @@ from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
 from adaptkit.methods import interspeaker_block, interspeaker_full
 from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Prior
-from adaptkit.methods.population import PopulationMethod, Ties, collect
+from adaptkit.methods.population import PopulationMethod, Ties, collect, member_number
 from adaptkit.runtime.options import Count, NonNegative, Positive, PositiveInt
 
 _logger = logging.getLogger(__name__)
@@ -85,9 +85,8 @@ class InterspeakerMap(PopulationMethod):
         rows = moments.occupancy >= self.min_occupancy
         if not rows.any():
             return Adaptation.unchanged("no speech")
-        # A namesake, or a member with other speech than the population holds, is a newcomer.
-        found = np.flatnonzero((prior["names"] == stats.speaker) & (prior["frames"] == stats.num_frames))
-        member = {"member": np.array(found[-1])} if len(found) else {}
+        number = member_number(prior, stats)
+        member = {} if number is None else {"member": np.array(number)}
         if member and self.structure == "full":
             return Adaptation(ADAPTED, member)
         index, occupancy = moments.index[rows], moments.occupancy[rows]

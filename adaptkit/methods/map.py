@@ -13,7 +13,6 @@ import numpy as np
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
 from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior
-from adaptkit.methods.mean_regression import adapted_gaussians
 from adaptkit.runtime.options import NonNegative
 
 
@@ -23,7 +22,7 @@ class Map(Method):
     adapt_silence: bool = True
 
     def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
-        moments = stats.moments.within(adapted_gaussians(gaussians, self.adapt_silence))
+        moments = stats.moments.within(gaussians.speech | self.adapt_silence)
         if not len(moments.index):
             return Adaptation.unchanged("no speech")
         total = self.tau * gaussians.means[moments.index] + moments.first_order

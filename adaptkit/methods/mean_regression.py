@@ -65,11 +65,6 @@ class NormalEquations:
         return first_solvable(ladder, self.frames, frames_per_parameter, self.solve)
 
 
-def adapted_gaussians(gaussians: Gaussians, adapt_silence: bool) -> np.ndarray:
-    """(G,) bool: the Gaussians that feed a transform and are moved by it."""
-    return gaussians.speech | adapt_silence
-
-
 def single_adaptation(estimate: Estimate) -> Adaptation:
     """One transform, stored as ``transform``."""
     if estimate.transform is None:
@@ -82,7 +77,7 @@ def moved_means(gaussians: Gaussians, arrays: Mapping[str, np.ndarray], adapt_si
     """The means under one ``transform``, or under ``transforms`` as ``classes`` assigns them (-1: none)."""
     if "transform" in arrays:
         transforms = arrays["transform"][None]
-        classes = np.where(adapted_gaussians(gaussians, adapt_silence), 0, -1)
+        classes = np.where(gaussians.speech | adapt_silence, 0, -1)
     else:
         transforms, classes = arrays["transforms"], arrays["classes"]
     means = gaussians.means.copy()

@@ -16,7 +16,6 @@ from adaptkit.hmm.stats import SpeakerStats
 from adaptkit.methods.base import Adaptation, Adapted, Method, Prior
 from adaptkit.methods.mean_regression import (
     NormalEquations,
-    adapted_gaussians,
     moved_means,
     single_adaptation,
 )
@@ -37,7 +36,7 @@ class EigendomainMllr(Method):
     def regression(self) -> PrincipalRegression: ...
 
     def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
-        members, regression = adapted_gaussians(gaussians, self.adapt_silence), self.regression()
+        members, regression = gaussians.speech | self.adapt_silence, self.regression()
         equations = NormalEquations.of(gaussians, stats.moments.within(members))
         scatter = Scatter.of(gaussians, members) if regression.needs_scatter else None
         return single_adaptation(regression.estimate(equations, scatter))

@@ -67,7 +67,7 @@ def _clustered(gaussians: Gaussians, phones: np.ndarray, count: int) -> np.ndarr
         return np.arange(len(phones))
     shares = (gaussians.phone == phones[:, None]) * gaussians.weights * gaussians.speech
     centres = shares @ gaussians.means / shares.sum(axis=1, keepdims=True)
-    return cut_tree(ward(centres / np.sqrt(gaussians.variances.mean(axis=0))), count)[:, 0]
+    return cut_tree(ward(centres / gaussians.scale), count)[:, 0]
 
 
 def phone_classes(gaussians: Gaussians, classes: int | str = AUTO) -> np.ndarray:

@@ -86,6 +86,14 @@ def collect(
     )
 
 
+def member_number(prior: Prior, stats: SpeakerStats) -> int | None:
+    """The speaker's place in the prior's population. A namesake, or a member with other speech, has none."""
+    if "names" not in prior:
+        return None
+    found = np.flatnonzero((prior["names"] == stats.speaker) & (prior["frames"] == stats.num_frames))
+    return int(found[-1]) if len(found) else None
+
+
 class Ties:
     """Which Gaussians share a variance: those of a phone if they do so in the model, or else none."""
 

@@ -38,7 +38,7 @@ def _halve(points: np.ndarray) -> np.ndarray:
 
 
 def _grow(gaussians: Gaussians, leaves: int, with_silence: bool) -> RegressionTree:
-    points = gaussians.means / np.sqrt(gaussians.variances.mean(axis=0))
+    points = gaussians.means / gaussians.scale
     leaf = np.where(gaussians.speech | with_silence, 0, -1)
     parent, scatter = [-1], [_scatter(points[leaf == 0]) if (leaf == 0).any() else 0.0]
     while len(parent) < 2 * leaves - 1 and max(scatter) > 0:

@@ -25,10 +25,8 @@ class SpeakerDependent(Method):
     adapt_silence: bool = True
 
     def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
-        moments = stats.moments
-        rows = (moments.occupancy >= self.min_occupancy) & (gaussians.speech | self.adapt_silence)[
-            moments.index
-        ]
+        moments, chosen = stats.moments, gaussians.speech | self.adapt_silence
+        rows = (moments.occupancy >= self.min_occupancy) & chosen[moments.index]
         if not rows.any():
             return Adaptation.unchanged(f"no Gaussian has {self.min_occupancy:g} frames")
         whole = _MAXIMUM_LIKELIHOOD.adapt(gaussians, prior, stats)

@@ -40,7 +40,7 @@ class SubspaceMethod(Method):
         return {**shared, "components": self.stored_components}
 
     def speaker_offsets(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> np.ndarray:
-        """(S, D, G) float32: each speaker's means less the model's, in units of ``feature_scale``.
+        """(S, D, G) float32: each speaker's means less the model's, in units of ``gaussians.scale``.
 
         A speaker with too little speech for a model of their own is left out.
         """
@@ -49,7 +49,7 @@ class SubspaceMethod(Method):
             "map": Map(tau=self.tau, adapt_silence=self.adapt_silence),
         }
         offsets = np.empty((len(speakers), gaussians.dim, len(gaussians)), np.float32)
-        scale, count = feature_scale(gaussians), 0
+        scale, count = gaussians.scale, 0
         for stats in speakers:
             own = gaussians
             for name in self.speaker_models.split("_"):
@@ -58,11 +58,6 @@ class SubspaceMethod(Method):
                 offsets[count] = ((own.means - gaussians.means) / scale).T
                 count += 1
         return offsets[:count]
-
-
-def feature_scale(gaussians: Gaussians) -> np.ndarray:
-    """(D,) each feature's typical standard deviation within a Gaussian."""
-    return np.sqrt(gaussians.variances.mean(axis=0))
 
 
 def check_components(method: str, asked: int, available: int, speakers: int) -> None:

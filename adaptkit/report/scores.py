@@ -12,6 +12,7 @@ import pandas as pd
 
 from adaptkit.report.record import Line, Record, Section
 from adaptkit.report.significance import BOUNDARY_WORDS
+from adaptkit.runtime.arrays import ranges
 
 COLUMNS = [
     *("experiment", "method", "setting", "mode", "amount", "draw", "speaker", "errors", "tokens", "status"),
@@ -19,11 +20,6 @@ COLUMNS = [
     *("corpus", "provenance", "unit", "options"),
 ]
 BASELINE = Line("none", "default", settings={"0": "default"})
-
-
-def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The ranges [start, start + length) end to end."""
-    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +69,7 @@ class Sample:
         errors = scores.errors_of[self.outcomes]
         if self.by_utterance:
             return np.bincount(offsets + 1, weights * (errors > 0), scores.offsets[-1])
-        places = scores.error_places[_ranges(scores.first_error[self.outcomes], errors)]
+        places = scores.error_places[ranges(scores.first_error[self.outcomes], errors)]
         return np.bincount(
             np.repeat(offsets, errors) + places, np.repeat(weights, errors), scores.offsets[-1]
         )
@@ -155,7 +151,7 @@ class Scores:
             for line in [BASELINE, *section.lines] if not section.skipped_because else []:
                 for amount, setting in line.settings.items():
                     rows = groups[section.name, line.method, setting, amount]
-                    outcomes = self.record.recognised[_ranges(starts[rows], trials["utterances"][rows])]
+                    outcomes = self.record.recognised[ranges(starts[rows], trials["utterances"][rows])]
                     cells[section.name, line.method, line.name, amount] = Cell(
                         section,
                         line,

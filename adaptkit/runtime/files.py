@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from adaptkit.errors import file_error
+from adaptkit.errors import unreadable
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -42,6 +42,14 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def read_bytes(path: Path) -> bytes:
+    """The whole of an input file."""
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
 def write_bytes(target: Path, content: bytes) -> None:
     with atomic_path(target) as partial:
         partial.write_bytes(content)
@@ -57,7 +65,7 @@ def file_digest(path: Path) -> str:
         with path.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror})") from error
+        raise unreadable(path, error) from None
 
 
 def file_stamp(path: str | Path) -> tuple[int, int]:
@@ -65,5 +73,5 @@ def file_stamp(path: str | Path) -> tuple[int, int]:
     try:
         status = Path(path).stat()
     except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror})") from error
+        raise unreadable(path, error) from None
     return status.st_size, status.st_mtime_ns

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from adaptkit.formats.openfst import Fst
+from adaptkit.runtime.arrays import ranges
 from adaptkit.runtime.artefact import Artefact
 
 UNIT = 1 << 14
@@ -51,7 +52,8 @@ class SearchGraph:
     def to_fst(self) -> Fst:
         """The same graph with explicit self-loops. An input label is a tied state plus 1."""
         nodes, number = self.nodes[:-1], np.arange(len(self.nodes) - 1)
-        owner, index = _expand_ranges(nodes[:, FIRST_ARC], nodes[:, END_ARC])
+        sizes = nodes[:, END_ARC] - nodes[:, FIRST_ARC]
+        owner, index = np.repeat(number, sizes), ranges(nodes[:, FIRST_ARC], sizes)
         source = np.concatenate([number, number, owner])
         target = np.concatenate([number, nodes[:, NEXT], self.arcs[index, TARGET]])
         cost = np.concatenate([nodes[:, LOOP_COST], nodes[:, NEXT_COST], self.arcs[index, COST]])
@@ -59,13 +61,6 @@ class SearchGraph:
         arcs = np.column_stack([source, target, self.nodes[target, STATE] + 1, word, cost / UNIT])
         final = np.where(nodes[:, FINAL_COST] < NEVER, nodes[:, FINAL_COST] / UNIT, np.inf)
         return Fst.from_arcs(self.start, final, arcs[cost < NEVER])
-
-
-def _expand_ranges(begin: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every index within some ranges, and the number of the range that each is from."""
-    sizes = end - begin
-    owner = np.repeat(np.arange(len(sizes)), sizes)
-    return owner, np.arange(len(owner)) + (begin - np.cumsum(sizes) + sizes)[owner]
 
 
 def _fixed(costs: np.ndarray) -> np.ndarray:

@@ -18,6 +18,10 @@ from adaptkit.runtime.files import PARTIAL_SUFFIX
 Entry = tuple[int, Sequence[int], float]
 """A pronunciation: its word's label, its phones and its cost."""
 
+HmmTransducer = Callable[[np.ndarray], tuple[Fst, np.ndarray]]
+"""Takes (n, 3) triphones. Gives a transducer that starts and ends in state 0 and outputs a label for each
+HMM, and the label of each triphone's HMM."""
+
 
 def lexicon_transducer(
     entries: Sequence[Entry], silence: int, silence_cost: float, first_mark: int, backoff: int
@@ -99,14 +103,10 @@ def compose_graph(
     lexicon: Fst,
     grammar: Fst,
     first_mark: int,
-    hmm_transducer: Callable[[np.ndarray], tuple[Fst, np.ndarray]],
+    hmm_transducer: HmmTransducer,
     scratch: Path,
 ) -> Fst:
-    """Kaldi's HCLG without self-loops.
-
-    ``hmm_transducer`` takes (n, 3) triphones. It gives a transducer that starts and ends in state 0 and
-    outputs a label for each HMM, and the label of each triphone's HMM.
-    """
+    """Kaldi's HCLG without self-loops."""
     with _workshop(scratch) as workshop:
         marks = range(first_mark, int(lexicon.ilabel.max()) + 1)
         clg, labels = workshop.add_context(workshop.compose(lexicon, grammar), marks)

@@ -18,7 +18,7 @@ from adaptkit.errors import file_error, unknown_name
 from adaptkit.formats.arpa import NgramModel, Ngrams, read_arpa
 from adaptkit.formats.audio import audio_info
 from adaptkit.lang.lexicon import Lexicon, lexicon_text
-from adaptkit.lang.vocabulary import describe_counts, respellings
+from adaptkit.lang.vocabulary import describe_counts, within_vocabulary
 from adaptkit.report.results import Provenance
 from adaptkit.runtime.artefact import Artefact
 from adaptkit.runtime.files import file_digest, file_stamp, remove, write_bytes
@@ -74,8 +74,7 @@ def _stored_model(system: System, path: Path, lexicon: Lexicon) -> NgramModel:
     columns = [field.name for field in fields(Ngrams)]
 
     def make() -> Artefact:
-        model = read_arpa(path, system.settings.encoding)
-        model = model.renamed(respellings(model.words, lexicon.entries)).restricted_to(lexicon.entries)
+        model = within_vocabulary(read_arpa(path, system.settings.encoding), lexicon.entries)
         arrays = {
             f"{name}{n}": getattr(table, name) for n, table in enumerate(model.ngrams) for name in columns
         }

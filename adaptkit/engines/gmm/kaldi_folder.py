@@ -27,10 +27,7 @@ from adaptkit.formats.text import UNICODE, read_text
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.kaldi import import_gaussians, import_model
 from adaptkit.hmm.recogniser import Recogniser
-from adaptkit.lang.lexicon import (
-    Lexicon,
-    lexicon_text,
-)
+from adaptkit.lang.lexicon import Lexicon, lexicon_text
 from adaptkit.runtime.files import write_text
 from adaptkit.search.graph import SearchGraph, compile_graph
 

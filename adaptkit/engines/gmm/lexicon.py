@@ -7,14 +7,7 @@ from pathlib import Path
 from adaptkit.engines.speakable import speakable
 from adaptkit.formats.text import read_lines
 from adaptkit.hmm.model import PhoneSet, base_phone
-from adaptkit.lang.lexicon import (
-    MARKERS,
-    SILENCE,
-    Lexicon,
-    Pronunciation,
-    make_lexicon,
-    read_lexicon,
-)
+from adaptkit.lang.lexicon import MARKERS, SILENCE, Lexicon, Pronunciation, make_lexicon, read_lexicon
 
 
 def _read_any_lexicon(path: Path, encoding: str | None) -> Lexicon:

@@ -14,15 +14,13 @@ from adaptkit.formats.arpa import read_arpa
 from adaptkit.formats.openfst import Fst, write_fst
 from adaptkit.formats.openfst_text import write_symbols
 from adaptkit.hmm.alignment import SELF_LOOP_SCALE, segment_states
-from adaptkit.hmm.decoding_graph import build_graph
+from adaptkit.hmm.decoding_graph import build_graph, compose_with_hmms
 from adaptkit.hmm.kaldi import TransitionIds
 from adaptkit.hmm.model import AcousticModel
 from adaptkit.hmm.recogniser import Recogniser
-from adaptkit.hmm.transcript import SILENCE_COST, spell_word
 from adaptkit.lang.grammar import Grammar, ngram_grammar
-from adaptkit.lang.vocabulary import respellings
+from adaptkit.lang.vocabulary import within_vocabulary
 from adaptkit.search.graph import SearchGraph, compile_graph
-from adaptkit.search.transducers import compose_graph, lexicon_transducer
 
 
 def _hmm_transducer(
@@ -52,8 +50,8 @@ class OwnGraph:
 
     @staticmethod
     def from_arpa(recogniser: Recogniser, path: Path, encoding: str | None) -> OwnGraph:
-        known, model = recogniser.lexicon.entries, read_arpa(path, encoding)
-        model = model.renamed(respellings(model.words, known)).restricted_to(known)
+        known = recogniser.lexicon.entries
+        model = within_vocabulary(read_arpa(path, encoding), known)
         if not set(model.words) & known.keys():
             raise file_error(path, "the language model has none of the lexicon's words")
         return OwnGraph(recogniser, ngram_grammar(model))
@@ -69,15 +67,8 @@ class OwnGraph:
         costs, id_of = model.transition_costs(SELF_LOOP_SCALE), np.zeros(model.transitions.shape, np.int32)
         id_of[ids.hmm_state[1:], ids.destination[1:]] = number[1:]
         hmms = functools.partial(_hmm_transducer, model, id_of, costs)
-        grammar, lexicon, phones = self._grammar, self._recogniser.lexicon, model.phones
-        labelled = enumerate(grammar.words[1:], 1)
-        entries = [
-            (label, *spelling) for label, word in labelled for spelling in spell_word(word, lexicon, phones)
-        ]
-        spellings = lexicon_transducer(
-            entries, phones.silence, SILENCE_COST, len(phones.names), grammar.backoff
-        )
-        fst = compose_graph(spellings, grammar.fst, len(phones.names), hmms, scratch_folder(self))
+        lexicon, scratch = self._recogniser.lexicon, scratch_folder(self)
+        fst = compose_with_hmms(model.phones, lexicon, self._grammar, hmms, scratch)
         staying = ids.hmm_state, model.hmm_states[ids.hmm_state, 1]
         # Laying the graph out with each id as a tied state of its own adds the loops under that id.
         looped = compile_graph(fst, number - 1, self._grammar.words, costs[staying]).to_fst()

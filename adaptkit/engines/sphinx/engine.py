@@ -111,9 +111,8 @@ class SphinxEngine(Engine):
             return None
         timed, phones, senones = found
         states = np.repeat([int(name) for name, _, _ in senones], [length for _, _, length in senones])
-        states = np.pad(
-            states, (0, len(frames) - len(states)), "edge"
-        )  # the search leaves out the last frame
+        # The search leaves out the last frame.
+        states = np.pad(states, (0, len(frames) - len(states)), "edge")
         mdef = self.model.mdef
         return Aligned(
             frames,

@@ -55,10 +55,10 @@ class Space:
     gaussians: Gaussians
     prior: Prior
 
-    @cached_property
+    @property
     def unit(self) -> np.ndarray:
         """(D,) the unit of the offsets."""
-        return np.sqrt(self.gaussians.variances.mean(axis=0))
+        return self.gaussians.scale
 
     @cached_property
     def variances(self) -> np.ndarray:

@@ -18,6 +18,7 @@ from adaptkit.methods.auto.population import borrowed, fit_population
 from adaptkit.methods.auto.posterior import Observed, Posterior, discounted
 from adaptkit.methods.auto.training import learn_prior
 from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior, backed_off
+from adaptkit.methods.population import member_number
 
 _STEPS = 20
 _PARTS = (*TERMS, "mean", "mixture_weights", "guard", "confidence")
@@ -74,7 +75,8 @@ class Auto(Method):
         if "confidence" not in self._left_out:
             heard = [u.weighted_by_confidence() for u in heard]
         utterances = [discounted(u) for u in heard]
-        moments, member = sum_moments(utterances), _member(prior, stats)
+        moments, number = sum_moments(utterances), member_number(prior, stats)
+        member = _OUTSIDER if number is None else number
         rows, space = moments.index, Space(gaussians, prior)
         if not gaussians.speech[rows].any():
             return Adaptation.unchanged("no speech")
@@ -125,15 +127,3 @@ class Auto(Method):
         return Adapted(
             gaussians.updated(means=gaussians.means + share * space.unit * offsets, weights=weights)
         )
-
-
-def _member(prior: Prior, stats: SpeakerStats) -> int:
-    """The speaker's place in a closed population that holds this very speech."""
-    if "names" not in prior:
-        return _OUTSIDER
-    return int(
-        max(
-            np.flatnonzero((prior["names"] == stats.speaker) & (prior["frames"] == stats.num_frames)),
-            default=_OUTSIDER,
-        )
-    )
