@@ -18,8 +18,8 @@ def choose(
 ) -> Iterator[tuple[str, ...]]:
     """The words of consecutive utterances of one speaker. The first is adapted instantaneously.
 
-    Each later one's prior holds the evidence of those before it, and not its own as (6) is printed. A point
-    that the beam dropped is charged the width of the beam, so that it can recover.
+    Each later one's prior holds the evidence of those before it, and not its own as (6) is printed. An
+    utterance sets a point back by at most the width of the beam, whether or not the search dropped it.
     """
     merge = np.logaddexp if combine == "sum" else np.maximum  # (3) or (4)
     evidence = np.zeros(len(log_prior))  # log q / p(point); the candidates' costs hold p(point) already
@@ -32,5 +32,5 @@ def choose(
             best[candidate.point] = max(best[candidate.point], -candidate.cost)
         yield max(totals, key=totals.__getitem__, default=())
         if candidates:
-            evidence += np.where(np.isfinite(best), best, best.max() - beam) - log_prior  # (6)
+            evidence += np.maximum(best, best.max() - beam) - log_prior  # (6)
             evidence -= evidence.max()

@@ -142,3 +142,9 @@ def test_the_prior_of_a_point_is_counted_once():
 def test_a_dropped_point_can_recover():
     later = said((0, "a", 3.0), (1, "b", 0.0))
     assert chosen([said((0, "a", 0.0)), later, later]) == "aab"
+
+
+@pytest.mark.parametrize("cost", [5.0, 6.5, 500.0])
+def test_a_surviving_point_is_charged_no_more_than_a_dropped_one(cost):
+    later = said((0, "a", 3.0), (1, "b", 0.0))
+    assert chosen([said((0, "a", 0.0), (1, "b", cost)), later, later]) == "aab"
