@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from adaptkit.corpora.base import Group, Speaker
@@ -117,9 +117,10 @@ def unadapted_words(
     return [[store.load(_key(engine, s.scored)).meta["words"] for s in speakers] for engine in engines]
 
 
-@once
-def decoding_engine(system: System, experiment: Experiment) -> Engine:
-    """The weight, then the penalty, that gives the unadapted model fewest errors on development speakers."""
+def tuned_search(
+    system: System, experiment: Experiment, count: Callable[[list[SearchOptions]], list[int]]
+) -> SearchOptions:
+    """The weight, then the penalty, with fewest errors. ``count`` gives them on the development speakers."""
     options, dev = system.options(DecodeOptions, "decode"), subjects(system, experiment, "dev")
     weights, penalties = options.candidates("lm_weight"), options.candidates("insertion_penalty")
     search = SearchOptions(weights[0], penalties[0], options.beam, options.max_active)
@@ -127,10 +128,7 @@ def decoding_engine(system: System, experiment: Experiment) -> Engine:
     def best(searches: list[SearchOptions]) -> SearchOptions:
         if len(searches) == 1 or not dev:
             return searches[0]
-        decoded = unadapted_words(system, [Engine.for_decoding(system, s) for s in searches], dev)
-        totals = [
-            sum(errors(system, s.scored, w) for s, w in zip(dev, words, strict=True)) for words in decoded
-        ]
+        totals = count(searches)
         for candidate, total in zip(searches, totals, strict=True):
             log.debug("%s: %d errors on development speakers with %s", experiment.name, total, candidate)
         return searches[totals.index(min(totals))]
@@ -143,6 +141,18 @@ def decoding_engine(system: System, experiment: Experiment) -> Engine:
     search = best([replace(search, insertion_penalty=penalty) for penalty in penalties])
     # The beam is in the LM's units, so it is scaled back to stay as wide for the acoustic scores.
     scale = experiment.lm_weight_scale
-    return Engine.for_decoding(
-        system, replace(search, lm_weight=search.lm_weight * scale, beam=search.beam / scale)
-    )
+    return replace(search, lm_weight=search.lm_weight * scale, beam=search.beam / scale)
+
+
+@once
+def decoding_engine(system: System, experiment: Experiment) -> Engine:
+    """With the search that gives the unadapted model fewest errors on development speakers."""
+    dev = subjects(system, experiment, "dev")
+
+    def count(searches: list[SearchOptions]) -> list[int]:
+        decoded = unadapted_words(system, [Engine.for_decoding(system, s) for s in searches], dev)
+        return [
+            sum(errors(system, s.scored, w) for s, w in zip(dev, words, strict=True)) for words in decoded
+        ]
+
+    return Engine.for_decoding(system, tuned_search(system, experiment, count))

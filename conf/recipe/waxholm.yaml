@@ -13,7 +13,7 @@ recipe:
 pipeline: hybrid
 
 # A speaker's mean would bring other utterances into instantaneous adaptation.
-features: {normalise: none, deltas: 2, mfcc: {use_energy: true}}
+features: {normalise: none, deltas: 2, mfcc: {use_energy: true, window: hamming}}
 
 # The GMM-HMM gives the network its targets and the search its transitions.
 model:
@@ -39,13 +39,17 @@ decode:
 
 systems:
   direct: {unadapted: direct}
-  large_direct: {unadapted: direct, network: "${systems.large.network}"}
+  large:
+    # The beam is in the LM's units, so a low weight needs a wide one to keep the same acoustic scores.
+    decode: {lm_weight: [6, 1.5, 2, 3, 4, 5, 8, 10], insertion_penalty: [0, -1, 1, 2, 3, 4], beam: 24}
+  large_direct: {unadapted: direct, network: "${systems.large.network}", decode: "${systems.large.decode}"}
 
 experiments:
   paper:
     title: The paper's network
     mode: unsupervised
     amounts: [1, all]
+    draws: 10  # orders of a speaker's utterances to accumulate in, all read from one search
     rows: &rows
       maximum: {method: speaker_space}
       sum: {method: speaker_space, setting: sum, options: {combine: sum}}
@@ -61,6 +65,7 @@ experiments:
     system: large
     mode: unsupervised
     amounts: [1, all]
+    draws: 10
     rows: *rows
   large_direct:
     title: The larger network, trained without speaker units

@@ -1,6 +1,7 @@
 """The waxholm recipe on a toy language whose phones are tones."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,10 @@ import soundfile
 
 from adaptkit.errors import InputError
 from adaptkit.hybrid.training import Trainer
+from adaptkit.search.decoder import SearchOptions
 from adaptkit.stages import hybrid
+from adaptkit.stages.baseline import subjects
+from adaptkit.stages.hybrid.conditions import Condition, unadapted
 from adaptkit.stages.hybrid.graph import graph_key
 from adaptkit.stages.runner import open_run, run_recipe
 
@@ -82,6 +86,35 @@ def test_the_plot_holds_the_training_speakers_by_gender(toy, table):
     assert [(p["label"], p["group"]) for p in results(toy).scatter] == [
         (f"train{n}", "mf"[n % 2]) for n in range(8)
     ]
+
+
+def test_draw_0_accumulates_in_the_corpus_order_and_others_shuffle_it(toy, table):
+    with ExitStack() as stack:
+        [system] = open_run(stack, [*toy[1], "only=paper"]).systems
+        subject = subjects(system, system.experiments[0], "eval")[0]
+        speech = subject.scored + subject.pool if subject.pool else subject.scored
+        first = Condition(SearchOptions(), amount="all")
+        orders = [
+            [speech.ids[number] for number in replace(first, draw=draw).sessions(system, speech)[0]]
+            for draw in range(3)
+        ]
+    assert list(speech.ids) != orders[0] == [f"test0-{n}" for n in range(8)]
+    assert len(set(map(tuple, orders))) == 3 and all(sorted(order) == orders[0] for order in orders)
+
+
+def test_only_accumulating_adaptation_is_drawn_again(table):
+    draws = table.query("method == 'speaker_space'").groupby("amount").draw.nunique()
+    assert draws.to_dict() == {"1": 1, "all": 10}
+
+
+def test_without_development_speakers_the_first_weight_is_taken_with_a_warning(toy, table, monkeypatch):
+    warnings = []
+    monkeypatch.setattr("adaptkit.stages.baseline.subjects", lambda *_: [])
+    monkeypatch.setattr("adaptkit.stages.baseline.log.warning", lambda text, *_: warnings.append(text))
+    with ExitStack() as stack:
+        [system] = open_run(stack, [*toy[1], "only=paper", "decode.lm_weight=[500,6]"]).systems
+        assert unadapted(system, system.experiments[0]).search_options.lm_weight == 500
+    assert ["no development speakers" in text for text in warnings] == [True]
 
 
 def test_more_points_than_speakers_skip_the_cell(toy, table):

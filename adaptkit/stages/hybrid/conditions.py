@@ -5,14 +5,14 @@ from __future__ import annotations
 import logging
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from adaptkit.hybrid.adaptation import choose
 from adaptkit.hybrid.options import SpeakerSpace
 from adaptkit.search.decoder import SearchOptions
-from adaptkit.stages.baseline import DecodeOptions, errors, subjects
+from adaptkit.stages.baseline import errors, subjects, tuned_search
 from adaptkit.stages.context import System, once
 from adaptkit.stages.draws import Portion
 from adaptkit.stages.features import Speech, frame_seconds
@@ -20,8 +20,15 @@ from adaptkit.stages.grid import Experiment
 from adaptkit.stages.hybrid.decoding import Decoder, Search, candidates, decode
 from adaptkit.stages.hybrid.graph import graph_key
 from adaptkit.stages.hybrid.networks import sensitive_plan, train_networks, unadapted_plan
+from adaptkit.stages.prepare import corpus
 
 log = logging.getLogger(__name__)
+
+
+@once
+def _places(system: System) -> dict[str, int]:
+    """Where each utterance comes in the corpus. A speaker's scored speech may list its pool first."""
+    return {utterance.id: place for place, utterance in enumerate(corpus(system).utterances)}
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,8 @@ class Condition:
 
     def sessions(self, system: System, speech: Speech) -> list[tuple[int, ...]]:
         """The runs of utterances that adaptation accumulates over."""
-        portion, rest = Portion.of(self.amount, frame_seconds(system)), list(range(len(speech.ids)))
+        portion, places = Portion.of(self.amount, frame_seconds(system)), _places(system)
+        rest = sorted(range(len(speech.ids)), key=lambda number: places[speech.ids[number]])
         if self.draw:
             rng = np.random.default_rng(
                 [system.settings.seed, self.draw, zlib.crc32(speech.speaker.encode())]
@@ -77,16 +85,20 @@ def decode_conditions(system: System, conditions: Sequence[Condition], speakers:
         decode(system, decoder, listed, speakers)
 
 
-def fewest_errors(system: System, experiment: Experiment, conditions: Sequence[Condition]) -> Condition:
-    """The best on the development speakers. The first wins a tie, or if there are none."""
+def _development_errors(system: System, experiment: Experiment, conditions: Sequence[Condition]) -> list[int]:
     dev = [subject.scored for subject in subjects(system, experiment, "dev")]
-    if len(conditions) == 1 or not dev:
-        return conditions[0]
     decode_conditions(system, conditions, dev)
-    totals = [sum(errors(system, speech, c.words(system, speech)) for speech in dev) for c in conditions]
+    return [sum(errors(system, speech, c.words(system, speech)) for speech in dev) for c in conditions]
+
+
+def fewest_errors(system: System, experiment: Experiment, conditions: Sequence[Condition]) -> int:
+    """The number of the best on the development speakers. The first wins a tie, or if there are none."""
+    if len(conditions) == 1 or not subjects(system, experiment, "dev"):
+        return 0
+    totals = _development_errors(system, experiment, conditions)
     for condition, total in zip(conditions, totals, strict=True):
         log.debug("%s: %d errors on development speakers with %s", experiment.name, total, condition)
-    return conditions[totals.index(min(totals))]
+    return totals.index(min(totals))
 
 
 @once
@@ -94,14 +106,8 @@ def unadapted(system: System, experiment: Experiment) -> Condition:
     """The speaker-independent network at its best LM weight, then penalty. Adaptation keeps the two."""
     graph_key(system)  # a fault in the grammar is found before the long wait
     train_networks(system)
-    options = system.options(DecodeOptions, "decode")
-    weights, penalties = options.candidates("lm_weight"), options.candidates("insertion_penalty")
 
-    def best(pairs: list[tuple[float, float]]) -> SearchOptions:
-        tried = [Condition(SearchOptions(*pair, options.beam, options.max_active)) for pair in pairs]
-        return fewest_errors(system, experiment, tried).search_options
+    def count(searches: list[SearchOptions]) -> list[int]:
+        return _development_errors(system, experiment, [Condition(search) for search in searches])
 
-    search = best([(weight, penalties[0]) for weight in weights])
-    search = best([(search.lm_weight, penalty) for penalty in penalties])
-    scale = experiment.lm_weight_scale
-    return Condition(replace(search, lm_weight=search.lm_weight * scale, beam=search.beam / scale))
+    return Condition(tuned_search(system, experiment, count))

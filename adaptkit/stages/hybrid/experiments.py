@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from adaptkit.errors import InputError
 from adaptkit.hybrid.options import SpeakerSpace
 from adaptkit.hybrid.space import in_plane, speaker_positions, told_apart
-from adaptkit.methods.base import ADAPTED, Adaptation
+from adaptkit.methods.base import ADAPTED, Adaptation, Method
 from adaptkit.report.results import ExperimentResult, Recognised, Skipped, Trial
 from adaptkit.runtime.options import parse_options
 from adaptkit.stages.baseline import Subject, no_speakers, runnable, subjects
 from adaptkit.stages.context import System, once
 from adaptkit.stages.features import frame_seconds
-from adaptkit.stages.grid import Experiment, Row, describe_options
+from adaptkit.stages.grid import Experiment, Row
 from adaptkit.stages.hybrid.conditions import Condition, decode_conditions, fewest_errors, unadapted
 from adaptkit.stages.hybrid.graph import graph_key
 from adaptkit.stages.hybrid.networks import sensitive_plan, unadapted_plan
 from adaptkit.stages.prepare import corpus, provenance
+from adaptkit.stages.settings import Setting, StageOptions
 from adaptkit.stages.task import hypothesis, reference, unit
 
 _METHOD = "speaker_space"
@@ -41,10 +42,8 @@ def check(system: System) -> None:
 
 
 def _setting(row: Row, method: SpeakerSpace) -> str:
-    """The row's own name, or else the options that were tuned or are not at their defaults."""
-    defaults = vars(SpeakerSpace())
-    notable = {name: v for name, v in vars(method).items() if name in row.tuned or v != defaults[name]}
-    return row.setting or describe_options(notable) or "default"
+    """Named as a GMM method's setting is, which takes only the fields of its dataclass."""
+    return Setting(_METHOD, cast(Method, method), StageOptions(), vars(method)).label(row)
 
 
 @once
@@ -55,13 +54,13 @@ def _conditions(system: System, experiment: Experiment) -> tuple[list[tuple[str,
     found, skipped = [("default", baseline)], []
     for row in experiment.rows:
         methods = _methods(row)
+        possible = [method for method in methods if method.points <= speakers]
         for amount in row.amounts:
-            if tried := [
-                Condition(baseline.search_options, m, amount) for m in methods if m.points <= speakers
-            ]:
+            if tried := [Condition(baseline.search_options, method, amount) for method in possible]:
                 best = fewest_errors(system, experiment, tried)
-                setting = _setting(row, methods[0] if best.method is None else best.method)
-                found += [(setting, dataclasses.replace(best, draw=draw)) for draw in range(row.draws)]
+                setting = _setting(row, possible[best])
+                draws = 1 if amount == "1" else row.draws  # order is nothing to instantaneous adaptation
+                found += [(setting, dataclasses.replace(tried[best], draw=draw)) for draw in range(draws)]
             else:
                 reason = (
                     f"{methods[0].points} points need as many training speakers, and there are {speakers}"
