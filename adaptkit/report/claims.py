@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -19,6 +20,11 @@ from adaptkit.report.tables import Column, Entry, Table, Tone
 Verdict = Literal["holds", "reversed", "inconclusive", "not tested"]
 
 _TONES: dict[Verdict, Tone] = {"holds": "good", "reversed": "bad", "inconclusive": "", "not tested": "quiet"}
+_TAIL = 0.025  # on each side of a 95% interval
+_TIED = (
+    "No speaker's errors differ, so the bootstrap has no spread. The interval is the difference that "
+    "a sample of this size could have missed."
+)
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,19 @@ def _share_of_gap(rate: np.ndarray, start: np.ndarray, bound: np.ndarray) -> np.
     return np.where(start > bound, 100 * (start - rate) / (start - bound), np.nan)
 
 
+def _could_be_missed(statistic: Callable[..., np.ndarray], samples: Sequence[Sample]) -> Interval:
+    """The range of a statistic, had the first sample's rate moved as far as a tie leaves possible.
+
+    That is Clopper and Pearson's bound on the share of tokens that differ, when none of those seen does.
+    """
+    first, held = samples[0], samples[0].decodes > 0  # a second draw of an utterance is no more evidence
+    size = held.sum() if first.by_utterance else first.scores.length_of[held].sum()
+    slack = 100 * (1 - _TAIL ** (1 / size))
+    rate, *others = (np.full(2, sample.rate) for sample in samples)
+    low, high = statistic(rate + np.array([slack, -slack]), *others).tolist()
+    return low, high
+
+
 def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> Finding:
     selectors = [better, than]
     if claim.gain_over:
@@ -83,25 +102,37 @@ def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> 
         found.append(result)
     first, second, *references = found
     names = _name(first, better, second), _name(second, than, first)
+    notes = list(dict.fromkeys(note for result in found for note in result.notes))
     p = direction = None
+    statistic: Callable[..., np.ndarray]
+    samples: list[Sample]
     if claim.gain_over:
-        samples: list[Sample] = []
+        statistic, samples = _gain_difference, []
         for side, reference in zip((first, second), references, strict=True):
             samples += on_shared_utterances(side.sample, reference.sample) or (side.sample, reference.sample)
         gains = [wording.percent(compare(*pair).reduction) for pair in (samples[:2], samples[2:])]
-        value, interval = bootstrap(_gain_difference, *samples)
+        value, interval = bootstrap(statistic, *samples)
         evidence = f"reductions of {gains[0]} with {names[0]} and {gains[1]} with {names[1]}; the difference"
     elif claim.toward:
-        value, interval = bootstrap(_share_of_gap, *(result.sample for result in found))
+        statistic, samples = _share_of_gap, [result.sample for result in found]
+        value, interval = bootstrap(statistic, *samples)
         labels = [*names, references[0].cell.line.label]
         rates = [f"{wording.decimal(f.sample.rate)} with {n}" for n, f in zip(labels, found, strict=True)]
         evidence = f"{', '.join(rates)}; the share of the gap closed"
     else:
-        test = compare(first.sample, second.sample)
+        pair = first.sample, second.sample
+        statistic, samples, test = (
+            relative_reduction,
+            [*(on_shared_utterances(*pair) or pair)],
+            compare(*pair),
+        )
         value, interval, p, direction = test.reduction, test.interval, test.p, test.direction
         rates = [wording.decimal(rate) for rate in (test.rate, test.reference_rate)]
         evidence = f"{rates[0]} with {names[0]}, {rates[1]} with {names[1]}"
         evidence += "; the reduction" if claim.by or claim.within else ""
+    if interval is not None and np.allclose(interval, 0):
+        interval = _could_be_missed(statistic, samples)
+        notes.append(_TIED)
     if claim.within:
         evidence += f" must be within {claim.within:g}%"
     elif claim.by or references:
@@ -111,7 +142,7 @@ def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> 
         f"wrong utterances: {evidence}" if first.sample.by_utterance else evidence,
         *(value, interval, p),
         corpus="; ".join(dict.fromkeys(wording.corpus_label(result.cell.section) for result in found)),
-        notes=list(dict.fromkeys(note for result in found for note in result.notes)),
+        notes=notes,
     )
 
 

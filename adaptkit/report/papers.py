@@ -146,7 +146,7 @@ def _caption(paper: Paper, table: PaperTable, selectors: list[Selector], section
             "compare the relative reductions only."
         )
     if any(row.values is None for row in table.rows.values()) and paper.source:
-        sentences.append("Rows marked [ours] are not in the paper.")
+        sentences.append("The paper prints no value for the rows marked [ours].")
     return " ".join(sentences)
 
 

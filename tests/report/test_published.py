@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from scipy.stats import binomtest
 
 from adaptkit.errors import InputError
 from adaptkit.report.claims import judge
@@ -159,6 +160,41 @@ def test_verdicts_follow_the_planted_error_rates(scores, better, than, more, ver
     assert judge(scores, Paper(where=MAIN), claim).verdict == verdict
 
 
+def tied(error_rate, draws=1):
+    """No adaptation, a method that recognises the same words, and a bound."""
+    none = trials("none", error_rate)
+    same = [replace(t, method="map", amount="3", draw=draw) for t in none for draw in range(draws)]
+    return scores_of(result([*none, *same, *trials("auto", 0)]))
+
+
+@pytest.mark.parametrize("draws", [1, 7])
+@pytest.mark.parametrize(
+    ("more", "on_many"),
+    [
+        ({}, "inconclusive"),
+        ({"by": -5}, "holds"),
+        ({"within": 5}, "holds"),
+        ({"by": 5}, "reversed"),
+        ({"by": 5, "toward": {"method": "auto"}}, "reversed"),
+        ({"within": 5, "gain_over": NONE}, "holds"),
+    ],
+)
+def test_a_tie_settles_a_margin_only_on_enough_errors(more, on_many, draws):
+    claim, scores = Claim(text="", better={"method": "map"}, than=NONE, **more), tied(0.5, draws)
+    assert judge(scores, Paper(where=MAIN), claim).verdict == on_many
+    for metric in ("wer", "correct_utterances"):
+        short = judge(scores, Paper(where=MAIN | Selector(length="1-3", metric=metric)), claim)
+        assert short.verdict == "inconclusive" and "no spread" in short.notes[-1]
+
+
+def test_the_interval_of_a_tie_is_the_exact_binomial_bound():
+    scores, where = tied(0.2), MAIN | Selector(metric="correct_utterances")
+    wrong, count = select(scores, where | Selector(**NONE)).sample.counts.sum(axis=0)
+    bound = 100 * binomtest(0, int(count)).proportion_ci().high * count / wrong
+    finding = judge(scores, Paper(where=where), Claim(text="", better={"method": "map"}, than=NONE, by=-5))
+    assert finding.interval == pytest.approx((-bound, bound))
+
+
 def test_a_claim_about_another_runs_experiment_is_left_out(scores):
     claim = Claim(text="", where={"experiment": "other"}, better=BEST, than=NONE)
     assert judge(scores, Paper(), claim) is None
@@ -197,6 +233,7 @@ def test_a_table_sets_published_beside_measured(tmp_path, scores):
     assert [row[0] for row in rows[2:]] == ["Ours too [oracle]", "auto [ours]"]
     assert table.notes[0] == "[1] Not measured: the pool has 10 utterances."
     assert "do not reproduce" in table.caption
+    assert table.caption.endswith("The paper prints no value for the rows marked [ours].")
 
 
 def figure(scores, x, lines, **where):
