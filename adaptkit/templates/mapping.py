@@ -33,7 +33,6 @@ class SpectralMapping:
 class Estimate:
     differences: np.ndarray  # (M, D)
     rank: int
-    distortions: tuple[float, ...]  # (3) after each warping and each solve, in turn
 
 
 def interpolation_weights(frames: np.ndarray, points: np.ndarray, power: float) -> np.ndarray:
@@ -72,9 +71,9 @@ class Mapper:
         """Fit to the new speaker's versions of the templates ``numbers``."""
         source, weights = self.templates.select(numbers), self.weights[self.templates.rows(numbers)]
         mapped = source.frames.astype(np.float64)
-        distortions, earlier = [], None
+        earlier = None
         for _ in range(self.options.iterations):
-            path, distortion = align(Patterns(mapped, source.offsets), spoken)
+            path, _ = align(Patterns(mapped, source.offsets), spoken)
             if earlier is not None and np.array_equal(path, earlier):
                 break
             earlier, (i, j) = path, path.T
@@ -85,8 +84,7 @@ class Mapper:
             normal, right = scaled.T @ scaled, weights.T @ summed  # (5), (6)
             differences, rank = solve_reduced(normal, right, self.options.threshold)
             mapped = source.frames + weights @ differences  # (1)
-            distortions += [distortion, float(((mapped[i] - spoken.frames[j]) ** 2).sum())]
-        return Estimate(differences, rank, tuple(distortions))
+        return Estimate(differences, rank)
 
     def apply(self, differences: np.ndarray) -> Patterns:
         """Every template as the new speaker would say it, equation (1)."""

@@ -20,7 +20,7 @@ experiments:
     draws: 8
     rows:
       tuned: {method: spectral_mapping}
-      paper: {method: spectral_mapping, setting: paper, options: {threshold: 0.01}}
+      paper: {method: spectral_mapping, setting: paper, options: {points: 128, power: 2.0, threshold: 0.01}}
       full_rank: {method: spectral_mapping, setting: full rank, options: {threshold: 0}}
       fewer_points:
         method: spectral_mapping

@@ -98,6 +98,26 @@ def test_the_prototype_is_the_development_speaker_in_the_middle(grid):
     assert "speaker c, the best of 3 male development speakers" in grid.notes[0]
 
 
+def test_the_notes_give_the_mean_rank_where_a_threshold_applies(word_set, exp_dir):
+    def notes(threshold):
+        given = [
+            "methods=[spectral_mapping]",
+            "amounts=[6]",
+            f"method.spectral_mapping.threshold={threshold}",
+        ]
+        return run(word_set, exp_dir, *given)[0].notes[1:]
+
+    assert notes(1) == ["Mean rank kept at 6 words: 1.0 (default)."]
+    assert notes(0) == []
+
+
+def test_the_row_paper_keeps_the_papers_values(word_set, exp_dir):
+    with ExitStack() as stack:
+        given = [*options(word_set, exp_dir), "only=comparison", "method.spectral_mapping.power=3"]
+        [row] = [row for row in open_run(stack, given).experiments[0].rows if row.setting == "paper"]
+    assert [row.options[name] for name in ("points", "power", "threshold")] == [128, 2, 0.01]
+
+
 def test_tuning_takes_the_better_value_in_either_order(word_set, exp_dir):
     for values in ("[1,0.001]", "[0.001,1]"):  # a threshold of 1 leaves little but one shift for all frames
         wide = [

@@ -53,8 +53,15 @@ def test_one_round_is_least_squares_along_the_path():
 @pytest.mark.parametrize("words", [1, 8])  # one word has fewer frames than there are points
 def test_distortion_never_rises_at_full_rank(seed, words):
     source, target = speakers(seed)
-    mapper = Mapper.of(SpectralMapping(threshold=0, iterations=20), source, train_codebook(source.frames, 32))
-    distortions = np.array(mapper.estimate(range(words), target.select(range(words))).distortions)
+    points, spoken = train_codebook(source.frames, 32), target.select(range(words))
+    said = source.select(range(words))
+    weights = interpolation_weights(said.frames, points.astype(np.float32), 2)
+    mapped, distortions = said.frames.astype(np.float64), []  # (3) after each warping and each solve
+    for rounds in range(1, 21):
+        path, warped = align(Patterns(mapped, said.offsets), spoken)
+        mapper = Mapper.of(SpectralMapping(threshold=0, iterations=rounds), source, points)
+        mapped = said.frames + weights @ mapper.estimate(range(words), spoken).differences
+        distortions += [warped, ((mapped[path[:, 0]] - spoken.frames[path[:, 1]]) ** 2).sum()]
     assert np.all(np.diff(distortions) <= 1e-9 * distortions[0])
     assert distortions[-1] < 0.7 * distortions[0]
     assert words == 1 or distortions[-1] < distortions[1]  # warping again helped

@@ -125,6 +125,12 @@ def decode_cells(system: System, cells: Iterable[Cell], label: str) -> None:
     system.jobs.run(_decode, [(system.store, cell) for cell in missing], label)
 
 
+def ranks(system: System, cell: Cell) -> np.ndarray:
+    """Of an adapted cell: the eigenvalues kept in each draw and fold that had words to train on."""
+    stored: np.ndarray = system.store.load(cell.adaptation).arrays["ranks"]
+    return stored[stored > 0]
+
+
 def errors(system: System, cell: Cell) -> int:
     """Of a cell that has been decoded."""
     return int(system.store.load(cell.recognition).meta["errors"])

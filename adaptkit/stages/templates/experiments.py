@@ -17,7 +17,7 @@ from adaptkit.runtime.options import parse_options
 from adaptkit.stages.context import System, once
 from adaptkit.stages.grid import Experiment, Row, describe_options
 from adaptkit.stages.prepare import corpus, provenance
-from adaptkit.stages.templates.cells import Cell, Mapping, adapt_cells, decode_cells, errors
+from adaptkit.stages.templates.cells import Cell, Mapping, adapt_cells, decode_cells, errors, ranks
 from adaptkit.stages.templates.features import Voice, front_end, load_words, vocabulary, voices
 from adaptkit.stages.templates.prototype import points_key, prototype
 from adaptkit.templates.design import training_sets
@@ -190,6 +190,18 @@ def _trials(system: System, condition: _Condition, voice: Voice, cell: Cell) -> 
         )
 
 
+def _rank_notes(system: System, plan: _Plan) -> list[str]:
+    """How many eigenvalues the thresholds leave, at each amount."""
+    by_amount: dict[str, list[str]] = {}
+    for condition in plan.conditions:
+        if condition.mapping and condition.mapping.options.threshold:
+            cells = [_cell(system, voice, condition.mapping) for voice in plan.speakers]
+            adapt_cells(system, cells, plan.experiment.name)
+            if len(kept := np.concatenate([ranks(system, cell) for cell in cells])):
+                by_amount.setdefault(condition.amount, []).append(f"{kept.mean():.1f} ({condition.setting})")
+    return [f"Mean rank kept at {amount} words: {', '.join(means)}." for amount, means in by_amount.items()]
+
+
 def results(system: System) -> list[ExperimentResult]:
     decode(system)
     return [
@@ -202,7 +214,7 @@ def results(system: System) -> list[ExperimentResult]:
             "word",
             [trial for entry in _cells(system, plan) for trial in _trials(system, *entry)],
             plan.skipped,
-            notes=plan.notes,
+            notes=plan.notes + _rank_notes(system, plan),
         )
         for plan in _plans(system)
     ]
