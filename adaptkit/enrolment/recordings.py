@@ -76,7 +76,7 @@ class Recordings:
 
     def _align(self, utterance: Utterance, frames: np.ndarray, given: bool) -> Aligned | str:
         if len(frames) == 0 or np.ptp(frames, axis=0).max() < 1e-3:
-            return "it is empty or digitally silent"
+            return "it is shorter than a frame, or digitally silent"
         if given and (unknown := self.unknown_words(utterance)):
             return f"not in the lexicon: {' '.join(dict.fromkeys(unknown))}"
         transcript = (

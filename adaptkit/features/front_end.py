@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy.ndimage import correlate1d
 
+from adaptkit.features.digital_silence import dithered, silent_frames
 from adaptkit.features.mfcc import MfccOptions
 
 _DELTA = np.arange(-2, 3) / 10  # the slope of a line through five frames
@@ -60,20 +61,28 @@ class FrontEnd:
     options: FeatureOptions
     context: tuple[int, int] | None = None  # frames spliced on the left and on the right
     projection: np.ndarray | None = None  # Kaldi's final.mat
+    unit_variance: bool = False  # Kaldi's --norm-vars, which our own models never use
 
     def __call__(self, cepstra: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The float32 frames of some utterances of one speaker."""
         return [self._expand(frames) for frames in self._normalise(cepstra)]
 
     def _normalise(self, cepstra: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
-        if self.options.normalise == "none":
-            return cepstra
-        sums = np.array([frames.sum(axis=0, dtype=np.float64) for frames in cepstra])
-        counts = np.array([[len(frames)] for frames in cepstra])
-        if self.options.normalise == "speaker":
-            sums[:], counts[:] = sums.sum(axis=0), counts.sum()
-        means = (sums / np.maximum(counts, 1)).astype(np.float32)
-        return [frames - mean for frames, mean in zip(cepstra, means, strict=True)]
+        """Digital silence becomes dither, and counts in no mean."""
+        silent = [silent_frames(frames, self.options.mfcc) for frames in cepstra]
+        audible = [frames[~mask] for frames, mask in zip(cepstra, silent, strict=True)]
+        cepstra = [dithered(*pair, self.options.mfcc) for pair in zip(cepstra, silent, strict=True)]
+        if self.options.normalise != "none":
+            sums = np.array([frames.sum(axis=0, dtype=np.float64) for frames in audible])
+            counts = np.array([[len(frames)] for frames in audible])
+            if self.options.normalise == "speaker":
+                sums[:], counts[:] = sums.sum(axis=0), counts.sum()
+            means = (sums / np.maximum(counts, 1)).astype(np.float32)
+            cepstra = [frames - mean for frames, mean in zip(cepstra, means, strict=True)]
+        if self.unit_variance and any(map(len, audible)):
+            deviation = np.maximum(np.vstack(audible).std(axis=0), 1e-10)
+            cepstra = [frames / deviation for frames in cepstra]
+        return cepstra
 
     def _expand(self, frames: np.ndarray) -> np.ndarray:
         wide = (

@@ -11,6 +11,7 @@ import numpy as np
 
 from adaptkit.corpora.base import Role, Utterance
 from adaptkit.errors import InputError
+from adaptkit.features.digital_silence import unless_silent
 from adaptkit.features.front_end import FeatureOptions
 from adaptkit.features.mfcc import MfccOptions, mfcc
 from adaptkit.formats.audio import read_audio
@@ -23,6 +24,7 @@ from adaptkit.stages.prepare import corpus
 
 log = logging.getLogger(__name__)
 
+_REVISION = 2
 _TRAINING_BLOCK = 500  # a training speaker with more utterances counts as several, to bound a job's memory
 
 
@@ -68,7 +70,7 @@ class _Extraction:
 
 def _cepstra(utterance: Utterance, options: MfccOptions | None) -> np.ndarray:
     if options is not None and utterance.audio is not None:
-        found = mfcc(read_audio(utterance.audio, options.sample_rate), options)
+        found = unless_silent(mfcc(read_audio(utterance.audio, options.sample_rate), options), options)
     else:
         found = read_matrix(str(utterance.features)).astype(np.float32)
     if not np.isfinite(found).all():
@@ -118,7 +120,8 @@ def speech(system: System) -> dict[tuple[str, Role], list[Speech]]:
     for (_, role), utterances in sorted(grouped.items()):
         blocks = -(-len(utterances) // _TRAINING_BLOCK) if role == "train" else 1
         for block in (tuple(utterances[n::blocks]) for n in range(blocks)):
-            key = make_key("features", analysis, [_fingerprint(u, analysis is not None) for u in block])
+            sources = [_fingerprint(utterance, analysis is not None) for utterance in block]
+            key = make_key("features", _REVISION, analysis, sources)
             tasks.append(_Extraction(system.store, key, block, analysis))
     extracted = list(system.jobs.map(_extract, tasks, "features", threads=True))
     found = defaultdict(list)

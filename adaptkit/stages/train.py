@@ -26,7 +26,7 @@ from adaptkit.stages.prepare import corpus
 
 log = logging.getLogger(__name__)
 
-_REVISION = 1
+_REVISION = 2
 
 
 def model_options(system: System) -> ModelOptions:

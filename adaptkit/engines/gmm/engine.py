@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from adaptkit.engines.base import Aligned, Engine, Input, log_jacobian
+from adaptkit.features.digital_silence import unless_silent
 from adaptkit.features.front_end import compose_transforms, transform_frames
 from adaptkit.features.mfcc import mfcc
 from adaptkit.formats import kaldi_stream
@@ -39,7 +40,6 @@ class Origin(ABC):
 
     recogniser: Recogniser
     search: SearchOptions
-    unit_variance = False  # whether cepstra are scaled as well as centred
 
     @abstractmethod
     def check_lexicon(self) -> None:
@@ -101,10 +101,8 @@ class GmmEngine(Engine):
         return mfcc(samples, self.origin.recogniser.front_end.options.mfcc)
 
     def frames(self, cepstra: Sequence[np.ndarray]) -> list[np.ndarray]:
-        if self.origin.unit_variance and any(map(len, cepstra)):
-            deviation = np.maximum(np.vstack(cepstra).std(axis=0), 1e-10)
-            cepstra = [frames / deviation for frames in cepstra]
-        return self.origin.recogniser.front_end(cepstra)
+        front_end = self.origin.recogniser.front_end
+        return front_end([unless_silent(frames, front_end.options.mfcc) for frames in cepstra])
 
     def knows(self, word: str) -> bool:
         return word in self.origin.recogniser.lexicon.entries

@@ -89,8 +89,7 @@ def _mfcc_conf(folder: Path, given: Path | None) -> MfccOptions:
     return options
 
 
-def kaldi_front_end(folder: Path, mfcc_conf: Path | None) -> tuple[FrontEnd, bool]:
-    """The front end, and whether it also scales cepstra to unit variance."""
+def kaldi_front_end(folder: Path, mfcc_conf: Path | None) -> FrontEnd:
     cmvn = read_flags(folder / "cmvn_opts", {"norm-means", "norm-vars"})
     if (folder / "online_cmvn").exists():
         raise file_error(folder / "online_cmvn", "online mean normalisation is not supported")
@@ -107,7 +106,7 @@ def kaldi_front_end(folder: Path, mfcc_conf: Path | None) -> tuple[FrontEnd, boo
         path, projection = folder / "splice_opts", kaldi_stream.read_matrix(folder / "final.mat")
         flags = read_flags(path, {"left-context", "right-context"})
         context = _count(path, flags, "left-context", 4, 50), _count(path, flags, "right-context", 4, 50)
-    return FrontEnd(options, context, projection), cmvn.get("norm-vars") == "true"
+    return FrontEnd(options, context, projection, cmvn.get("norm-vars") == "true")
 
 
 def aligner_front_end(path: Path) -> FrontEnd:
