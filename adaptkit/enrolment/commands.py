@@ -69,7 +69,8 @@ class _Arguments:
         return load_model(self.plain["model"], decode=self.decode, **named)
 
     def method(self) -> tuple[str | None, dict[str, Any]]:
-        name = self.plain.get("method") or (DEFAULT_METHOD if self.method_options else None)
+        implied = min(self.method_options, default=None) if "prior" in self.plain else DEFAULT_METHOD
+        name = self.plain.get("method") or (implied if self.method_options else None)
         if stray := self.method_options.keys() - {name}:
             raise InputError(f"options of method.{min(stray)} need method={min(stray)}")
         return name, self.method_options.get(name or "", {})

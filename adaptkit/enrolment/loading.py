@@ -7,6 +7,7 @@ from pathlib import Path
 
 from adaptkit.engines.base import Engine, ModelFiles, scratch_folder
 from adaptkit.errors import InputError, file_error
+from adaptkit.runtime.files import expand_user
 
 BUNDLED = "pocketsphinx"
 
@@ -29,7 +30,8 @@ def _sphinx(folder: Path, files: ModelFiles) -> Engine:
     from adaptkit.lang.lexicon import read_lexicon
 
     _refuse(files, "a Sphinx model", "graph", "mfcc_conf")
-    pocket.check_settings(files.decode, "decode")
+    settings = {**language.stored_settings(folder), **files.decode}
+    pocket.check_settings(settings, "decode")
     model = read_sphinx_model(folder)
     lm = files.lm or language.find_beside(folder, language.LANGUAGE_MODELS)
     dictionary = files.lexicon or language.find_beside(folder, language.DICTIONARIES)
@@ -37,7 +39,7 @@ def _sphinx(folder: Path, files: ModelFiles) -> Engine:
         text = language.dictionary_text(read_lexicon(dictionary, files.encoding), dictionary, model, lm)
         dictionary = scratch_folder(model) / "lexicon.dict"
         dictionary.write_text(text, encoding="utf-8")
-    return SphinxEngine(model, language.Language(dictionary, lm, files.decode))
+    return SphinxEngine(model, language.Language(dictionary, lm, settings))
 
 
 def _trained(folder: Path, files: ModelFiles) -> Engine:
@@ -76,7 +78,7 @@ def locate(model: str | Path) -> Path:
         from adaptkit.engines.sphinx.pocket import bundled
 
         return bundled("en-us")
-    path = Path(model).expanduser().absolute()
+    path = expand_user(model).absolute()
     if not path.exists():
         raise file_error(path, f"no such model; give a model's folder, or the word {BUNDLED}")
     return path.parent if path.name in ("final.mdl", "mdef", "model.npz") else path

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import logging
 import os
 from collections.abc import Mapping
@@ -10,24 +9,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from adaptkit._version import __version__
 from adaptkit.engines.base import Engine, ModelFiles
+from adaptkit.enrolment.folders import check_replaceable, model_folder
 from adaptkit.enrolment.loading import locate, open_engine
 from adaptkit.enrolment.recordings import Recordings, open_recordings
 from adaptkit.errors import file_error
 from adaptkit.formats.ctm import Interval
-from adaptkit.runtime.files import atomic_path, remove, write_text
+from adaptkit.runtime.files import expand_user
 from adaptkit.runtime.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
-RECORD = "adaptkit.json"
-"""Says how a model folder was made. A folder without it is never replaced."""
 
 
 def as_path(path: PathLike) -> Path:
-    return Path(path).expanduser().absolute()
+    return expand_user(path).absolute()
 
 
 @dataclass(frozen=True)
@@ -83,9 +80,7 @@ class Model:
     def _check_target(self, folder: Path) -> None:
         if self._source.resolve().is_relative_to(folder.resolve()):
             raise file_error(folder, "it holds the model itself, which is never changed: write elsewhere")
-        ours = folder.is_dir() and ((folder / RECORD).is_file() or not any(folder.iterdir()))
-        if folder.exists() and not ours:
-            raise file_error(folder, "it exists and adaptkit did not write it, so it is left alone")
+        check_replaceable(folder)
         if not (parent := next(place for place in folder.parents if place.exists())).is_dir():
             raise file_error(parent, "it is a file, not a folder")
 
@@ -93,12 +88,8 @@ class Model:
         """Write a Sphinx folder for a Sphinx model, and a Kaldi folder for any other."""
         target = as_path(folder)
         self._check_target(target)
-        record = {"format": 1, "written_by": __version__, "model": str(self._source), **self._record}
-        with atomic_path(target) as partial:
-            partial.mkdir()
+        with model_folder(target, {"model": str(self._source), **self._record}) as partial:
             self._engine.write(partial, self._record.get("speaker", "speaker"))
-            write_text(partial / RECORD, json.dumps(record, indent=2, ensure_ascii=False, default=str) + "\n")
-            remove(target)
 
 
 def load_model(

@@ -34,6 +34,11 @@ def atomic_path(target: Path) -> Iterator[Path]:
         remove(partial)
 
 
+def expand_user(path: str | os.PathLike[str]) -> Path:
+    """As the shell does: ``~name`` stays as it is if there is no such user, where pathlib would raise."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def remove(path: Path) -> None:
     """Delete a file or a folder if it exists."""
     if path.is_dir() and not path.is_symlink():

@@ -32,7 +32,7 @@ def test_enroll_reports_what_happened(tri1, ann, record, tmp_path, capsys):
     report = capsys.readouterr().out
     assert re.search(r"ann: adapted \(auto\)\n  used 8 of 11 utterances, .* recognised words for 1", report)
     assert "skipped ann-cen1: not in the lexicon: hello world" in report
-    assert "skipped ann-mute: it is empty or digitally silent" in report
+    assert "skipped ann-mute: it is shorter than a frame, or digitally silent" in report
     assert "skipped ann-short: the words could not be aligned" in report
     facts = json.loads((tmp_path / "out" / "ann" / "adaptkit.json").read_text())
     assert facts["held_out_gain"] > 1 and facts["wer_after"] < facts["wer_before"]
@@ -95,6 +95,46 @@ def test_only_our_own_folders_are_replaced(tri1, ann, tmp_path):
         adaptkit.enroll(tri1, ann, tmp_path, method="map")
 
 
+def test_a_folder_that_has_gained_other_files_is_not_replaced(tri1, ann, tmp_path):
+    (first,) = adaptkit.enroll(tri1, ann, tmp_path / "out", method="map")
+    inside = ann.rename(first.folder / "graph" / "ann")
+    before = contents(tmp_path / "out")
+    with pytest.raises(adaptkit.InputError, match="did not write there, such as graph/ann/"):
+        adaptkit.enroll(tri1, inside, tmp_path / "out", method="map")
+    assert contents(tmp_path / "out") == before
+
+
+@pytest.mark.parametrize("kind", ["kaldi", "sphinx"])
+def test_a_saved_model_keeps_its_search_settings(tri1, ann, tmp_path, kind):
+    source, decode = (
+        (tri1, {"insertion_penalty": 60}) if kind == "kaldi" else ("pocketsphinx", {"wip": 1e-30})
+    )
+    clip, changed = ann / "cen8.wav", adaptkit.load_model(source, decode=decode)
+    changed.save(tmp_path / "saved")
+    heard = adaptkit.load_model(tmp_path / "saved").transcribe(clip)
+    assert heard == changed.transcribe(clip) != adaptkit.load_model(source).transcribe(clip)
+
+
+def test_digital_silence_leaves_the_words_as_they_were(tri1, ann):
+    model = adaptkit.load_model(tri1)
+    clean = model.transcribe(ann)
+    soundfile.write(ann / "mute.wav", np.zeros(160000), 16000)
+    assert model.transcribe(ann) == {**clean, "ann-mute": ""}
+    for path in ann.glob("cen*.wav"):
+        soundfile.write(path, np.pad(soundfile.read(path)[0], 16000), 16000)
+    padded = model.transcribe(ann)
+    assert sum(padded[name] == words for name, words in clean.items()) >= len(clean) - 1
+
+
+def test_a_float_file_on_the_integer_scale_is_not_clipped_for_sphinx(ann, tmp_path):
+    samples, rate = soundfile.read(ann / "cen8.wav")
+    soundfile.write(tmp_path / "cen8.wav", 32768 * samples, rate, "FLOAT")
+    model = adaptkit.load_model("pocketsphinx")
+    assert [*model.transcribe(tmp_path / "cen8.wav").values()] == [
+        *model.transcribe(ann / "cen8.wav").values()
+    ]
+
+
 def test_a_speakers_id_stays_inside_the_output_folder(tri1, ann, tmp_path):
     (ann / "wav.scp").write_text("one cen1.wav\n")
     (ann / "utt2spk").write_text("one ../team/ann\n")
@@ -145,6 +185,15 @@ def make_wide_features(_, data):
         (lambda m, _: (m / "final.mat").write_text("[ 1 2 ]"), [], "dimension 1, but the model's is 39"),
         (lambda m, _: (m / "lexicon.txt").write_text("YES Y EH SH"), [], "lacks the phones SH"),
         (lambda m, _: (m / "lexicon.txt").write_text("YES Y EH S"), [], "every transcript has a word that"),
+        (lambda _, d: (d / "cen8.wav").rename(d / "cen8.m4a"), [], "cen8.m4a: its format cannot be read"),
+        (lambda m, _: (m / "graph/num_pdfs").write_text("7"), ["mode=unsupervised"], "another model's graph"),
+        (
+            lambda m, _: (m / "graph/phones.txt").write_text("<eps> 0\nsil 1\n"),
+            ["mode=unsupervised"],
+            "another model's graph: its phones.txt",
+        ),
+        (None, ["model=~nobody-at-all/model"], "no such model"),
+        (None, ["model=pocketsphinx", "decode.lm_weight=9"], "PocketSphinx's option is decode.lw"),
         (None, ["test={data}"], "also adapted on"),
         (None, ["method=mlr"], "did you mean 'mllr'"),
         (None, ["method=eigenvoice"], "run fit-prior"),

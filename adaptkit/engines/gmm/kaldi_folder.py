@@ -21,7 +21,7 @@ from adaptkit.errors import file_error
 from adaptkit.features.front_end import FrontEnd
 from adaptkit.formats.kaldi_model import read_model, write_model
 from adaptkit.formats.kaldi_stream import read_matrix
-from adaptkit.formats.openfst import read_fst
+from adaptkit.formats.openfst import Fst, read_fst
 from adaptkit.formats.openfst_text import read_symbols, read_text_fst
 from adaptkit.formats.text import UNICODE, read_text
 from adaptkit.hmm.gaussians import Gaussians
@@ -54,12 +54,12 @@ def _find_graph(folder: Path, given: Path | None) -> Path | None:
     return usual or (others[0] if len(others) == 1 else None)
 
 
-def _phone_numbers(path: Path | None) -> list[int] | None:
+def _numbers(path: Path | None) -> list[int] | None:
     if path is None:
         return None
     fields = read_text(path, UNICODE).replace(":", " ").split()
     if not fields or not all(field.isdecimal() for field in fields):
-        raise file_error(path, "expected the numbers of phones")
+        raise file_error(path, "expected whole numbers")
     return [int(field) for field in fields]
 
 
@@ -94,8 +94,8 @@ class KaldiFolder(Origin):
             read_model(folder / "final.mdl")  # a neural model is the greater obstacle
             raise file_error(path, "it has no phones.txt to name its phones: copy the lang folder's into it")
         self._phone_table = table
-        nonspeech = _phone_numbers(find("phones/silence.csl"))
-        silence = next(iter(_phone_numbers(find("phones/optional_silence.int")) or ()), None)
+        nonspeech = _numbers(find("phones/silence.csl"))
+        silence = next(iter(_numbers(find("phones/optional_silence.int")) or ()), None)
         names = read_symbols(table, files.encoding)
         self._imported = import_model(folder / "final.mdl", folder / "tree", names, nonspeech, silence)
         model = self._imported.model
@@ -103,7 +103,7 @@ class KaldiFolder(Origin):
         if (folder / "meta.json").exists():
             front_end = aligner_front_end(folder / "meta.json")
         else:
-            front_end, self.unit_variance = kaldi_front_end(folder, files.mfcc_conf)
+            front_end = kaldi_front_end(folder, files.mfcc_conf)
         _check_dimensions(folder, front_end, model.gaussians.dim)
         source = files.lexicon or find("lexiconp.txt", "lexicon.txt", "phones/align_lexicon.txt")
         lexicon = Lexicon({}) if source is None else lexicon_for(model.phones, source, files.encoding)
@@ -150,6 +150,19 @@ class KaldiFolder(Origin):
         if not self.recogniser.lexicon.entries:
             raise file_error(self.path, "it holds no lexicon.txt: name one with lexicon=")
 
+    def _mismatch(self, folder: Path, fst: Fst) -> str | None:
+        ids, model = self._imported.transition_ids, self._imported.model
+        if not 0 <= fst.ilabel.min(initial=0) <= fst.ilabel.max(initial=0) < len(ids.pdf):
+            return f"this one has {len(ids.pdf) - 1} transition ids"
+        if (table := folder / "phones.txt").is_file():
+            theirs, ours = (read_symbols(path, self._encoding) for path in (table, self._phone_table))
+            modelled = np.flatnonzero(model.phones.num_states).tolist()
+            if any(theirs.get(phone) != ours[phone] for phone in modelled):
+                return f"its phones.txt is not {self._phone_table}"
+        if (count := folder / "num_pdfs").is_file() and _numbers(count) != [model.gaussians.num_states]:
+            return f"its num_pdfs is not {model.gaussians.num_states}"
+        return None
+
     @cached_property
     def _graph(self) -> SearchGraph:
         if (path := self._graph_path) is None:
@@ -163,8 +176,8 @@ class KaldiFolder(Origin):
         with path.open("rb") as stream:
             start = stream.read(len(_FST_MAGIC))
         fst = read_fst(path) if _FST_MAGIC.startswith(start) else read_text_fst(path, words)
-        if not 0 <= fst.ilabel.min(initial=0) <= fst.ilabel.max(initial=0) < len(pdf):
-            raise file_error(path, f"it is another model's graph: this one has {len(pdf) - 1} transition ids")
+        if cause := self._mismatch(path.parent, fst):
+            raise file_error(path, f"it is another model's graph: {cause}")
         if lacking := set(np.unique(fst.olabel).tolist()) - {0, *words}:
             raise file_error(path, f"its word {min(lacking)} is not in words.txt")
         return compile_graph(fst, pdf, tuple(words.get(number, "") for number in range(max(words) + 1)))
@@ -177,7 +190,7 @@ class KaldiFolder(Origin):
         if (self.folder / "meta.json").exists():
             kept |= {path.name: path for path in self.folder.iterdir()}
         if (graph := self._graph_path) is not None and self._own_graph is None:
-            beside = [graph, graph.with_name("words.txt"), graph.with_name("phones.txt")]
+            beside = [graph, *map(graph.with_name, ("words.txt", "phones.txt", "num_pdfs"))]
             kept |= {f"graph/{path.name}": path for path in beside}
             kept["graph/HCLG.txt" if graph.suffix == ".txt" else "graph/HCLG.fst"] = kept.pop(
                 f"graph/{graph.name}"
@@ -204,6 +217,6 @@ class KaldiFolder(Origin):
             self._own_graph.write(
                 folder / "graph", self._imported.transition_ids, self.search.insertion_penalty
             )
-        write_search(folder, self.search)
+        write_search(folder, self.search, penalty_in_graph=self._own_graph is not None)
         if self.recogniser.lexicon.entries:
             write_text(folder / "lexicon.txt", lexicon_text(self.recogniser.lexicon))

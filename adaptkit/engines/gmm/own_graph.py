@@ -20,6 +20,7 @@ from adaptkit.hmm.model import AcousticModel
 from adaptkit.hmm.recogniser import Recogniser
 from adaptkit.lang.grammar import Grammar, ngram_grammar
 from adaptkit.lang.vocabulary import within_vocabulary
+from adaptkit.runtime.files import write_text
 from adaptkit.search.graph import SearchGraph, compile_graph
 
 
@@ -80,3 +81,4 @@ class OwnGraph:
         fst = self._exported = self._exported or self._with_transition_ids(ids)
         write_fst(replace(fst, weight=fst.weight + insertion_penalty * (fst.olabel > 0)), folder / "HCLG.fst")
         write_symbols(folder / "words.txt", self._grammar.words)
+        write_text(folder / "num_pdfs", f"{self._recogniser.model.gaussians.num_states}\n")

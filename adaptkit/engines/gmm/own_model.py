@@ -49,7 +49,7 @@ class OwnModel(Origin):
         write_tree(folder / "tree", export_tree(recogniser.model))
         write_text(folder / "lexicon.txt", lexicon_text(recogniser.lexicon))
         write_front_end(folder, recogniser.front_end)
-        write_search(folder, self.search)
+        write_search(folder, self.search, penalty_in_graph=self._graph is not None)
         nonspeech = ":".join(map(str, np.flatnonzero(~phones.speech)[1:]))
         for place in (folder, folder / "graph") if self._graph else (folder,):
             write_symbols(place / "phones.txt", phones.names)

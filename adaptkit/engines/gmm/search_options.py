@@ -14,6 +14,7 @@ from adaptkit.runtime.options import parse_options
 from adaptkit.search.decoder import SearchOptions
 
 _NAME = "conf/decode.conf"
+_PENALTY = "conf/penalty.conf"  # apart, since gmm-decode-faster has no such option
 
 
 def changed_search(options: SearchOptions, changes: Mapping[str, Any]) -> SearchOptions:
@@ -26,7 +27,7 @@ def changed_search(options: SearchOptions, changes: Mapping[str, Any]) -> Search
 
 def read_search(folder: Path, changes: Mapping[str, Any]) -> SearchOptions:
     """Without the file, the settings are those of Kaldi's ``steps/decode.sh``."""
-    flags = read_flags(folder / _NAME)
+    flags, penalty = read_flags(folder / _NAME), read_flags(folder / _PENALTY).get("word-ins-penalty", 0)
     try:
         stored = SearchOptions(
             lm_weight=round(1 / float(flags.get("acoustic-scale", 1 / 12)), 4),
@@ -35,9 +36,11 @@ def read_search(folder: Path, changes: Mapping[str, Any]) -> SearchOptions:
         )
     except (ValueError, ZeroDivisionError):
         raise file_error(folder / _NAME, "a scale, beam or limit is not a positive number") from None
-    return changed_search(stored, changes)
+    return changed_search(stored, {"insertion_penalty": penalty, **changes})
 
 
-def write_search(folder: Path, options: SearchOptions) -> None:
+def write_search(folder: Path, options: SearchOptions, *, penalty_in_graph: bool) -> None:
+    if options.insertion_penalty and not penalty_in_graph:
+        write_text(folder / _PENALTY, f"--word-ins-penalty={options.insertion_penalty:.9g}\n")
     flags = {"acoustic-scale": 1 / options.lm_weight, "beam": options.beam, "max-active": options.max_active}
     write_text(folder / _NAME, "".join(f"--{name}={value:.9g}\n" for name, value in flags.items()))

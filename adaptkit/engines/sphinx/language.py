@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,10 +14,13 @@ from adaptkit.engines.sphinx.model import SphinxModel
 from adaptkit.engines.sphinx.pocket import pocketsphinx
 from adaptkit.errors import file_error
 from adaptkit.formats.arpa import read_arpa
+from adaptkit.formats.text import UNICODE, read_text
 from adaptkit.lang.lexicon import Lexicon
+from adaptkit.runtime.files import write_text
 
 GRAMMAR_SUFFIXES = (".gram", ".jsgf")
 _BINARY_TITLES = (b"Trie Language Model", b"Darpa Trigram LM")
+_SETTINGS = "decode.json"
 DICTIONARIES = ("*.dict", "*.dic")
 LANGUAGE_MODELS = ("*.lm.bin", "*.lm", "*.lm.gz", "*.lm.dmp", "*.lm.DMP", "*.arpa", "*.gram", "*.jsgf")
 
@@ -28,12 +32,24 @@ class Language:
     settings: Mapping[str, Any] = field(default_factory=dict)  # of the decoder, by PocketSphinx's names
 
     def write(self, folder: Path) -> None:
-        """Put the dictionary and a link to the language model where ``find_beside`` will look."""
+        """Put the dictionary, a link to the language model and the settings where they will be looked for."""
+        if self.settings:
+            write_text(folder / _SETTINGS, json.dumps(dict(self.settings), indent=2, default=str) + "\n")
         if self.dictionary is not None:
             shutil.copyfile(self.dictionary, folder / "lexicon.dict")
         if self.lm is not None:
             known = any(self.lm.match(pattern) for pattern in LANGUAGE_MODELS)
             (folder / (self.lm.name if known else f"{self.lm.name}.lm")).symlink_to(self.lm.resolve())
+
+
+def stored_settings(folder: Path) -> dict[str, Any]:
+    """The decoder's settings that were in force when a model folder was written."""
+    if not (path := folder / _SETTINGS).exists():
+        return {}
+    try:
+        return dict(json.loads(read_text(path, UNICODE)))
+    except (ValueError, TypeError):
+        raise file_error(path, "it is not a JSON object of PocketSphinx's options") from None
 
 
 def find_beside(folder: Path, patterns: Sequence[str]) -> Path | None:

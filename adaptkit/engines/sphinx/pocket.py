@@ -16,6 +16,9 @@ from adaptkit.errors import InputError, file_error, unknown_name
 # the only path through an accented sentence.
 ALIGNMENT = {"bestpath": False, "beam": 1e-200, "pbeam": 1e-200, "wbeam": 1e-200}
 
+_FULL_SCALE = 32768
+_OUR_NAMES = {"lm_weight": "lw", "insertion_penalty": "wip", "max_active": "maxhmmpf"}
+
 Segment = tuple[str, int, int]
 """A name, its first frame, and its number of frames."""
 
@@ -37,6 +40,8 @@ def bundled(name: str) -> Path:
 def check_settings(settings: Mapping[str, Any], section: str) -> None:
     kinds = {option.name: option.type for option in pocketsphinx().Config().describe()}
     for name, value in settings.items():
+        if name in _OUR_NAMES:
+            raise InputError(f"{section}.{name}: PocketSphinx's option is {section}.{_OUR_NAMES[name]}")
         if name not in kinds:
             raise unknown_name("option", f"{section}.{name}", [f"{section}.{known}" for known in kinds])
         if not isinstance(value, (int, float) if kinds[name] is float else kinds[name]):
@@ -71,9 +76,12 @@ class CepstrumTap:
         decoder = self._decoder
         if not len(samples):
             return np.zeros((0, decoder.config["ceplen"]), np.float32)
+        if (peak := np.abs(samples).max()) > 2 * _FULL_SCALE:  # a float file may hold any scale
+            samples = samples * (_FULL_SCALE / peak)
         decoder.reinit_feat()  # forgets the noise level of the last recording
         decoder.start_utt()
-        decoder.process_raw(np.clip(np.rint(samples), -32768, 32767).astype("<i2").tobytes(), full_utt=True)
+        pcm = np.clip(np.rint(samples), -_FULL_SCALE, _FULL_SCALE - 1).astype("<i2")
+        decoder.process_raw(pcm.tobytes(), full_utt=True)
         decoder.end_utt()
         (log,) = self._log.iterdir()
         cepstra = np.fromfile(log, ">f4", offset=4).astype(np.float32)
