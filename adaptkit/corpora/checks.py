@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import os
+import stat
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -11,6 +13,8 @@ from adaptkit.corpora.base import Corpus, Utterance
 from adaptkit.errors import InputError, file_error
 from adaptkit.lang.lexicon import Lexicon
 from adaptkit.lang.vocabulary import describe_counts, transcript_spellings
+
+log = logging.getLogger(__name__)
 
 
 def with_training_tags(corpus: Corpus, tags: Collection[str]) -> Corpus:
@@ -48,15 +52,54 @@ def spelled_as(
     )
 
 
+def _file_identity(path: str) -> tuple[int, int] | None:
+    """The same through every link. None if there is no such file."""
+    try:
+        status = os.stat(path)  # noqa: PTH116 (thrice as fast)
+    except (OSError, ValueError):
+        return None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def _check_recordings(corpus: Corpus) -> None:
+    paths = dict.fromkeys(u.audio.path for u in corpus.utterances if u.audio and not u.audio.pipe)
+    files = {path: _file_identity(path) for path in paths}
+    if missing := [path for path, identity in files.items() if identity is None]:
+        others = f"; nor do {len(missing) - 1} more audio files" if len(missing) > 1 else ""
+        raise file_error(missing[0], f"does not exist{others}")
+
+    def sound(utterance: Utterance) -> object:
+        audio = utterance.audio
+        if audio is None:
+            return utterance.features or utterance.id
+        return files.get(audio.path, audio.path), audio.start, audio.duration, audio.channel
+
+    evaluated = {speaker.id for speaker in corpus.speakers if speaker.group == "eval"}
+    scored = {sound(u): u for u in corpus.utterances if u.role == "scored" and u.speaker in evaluated}
+    for role in ("train", "pool"):
+        if other := next((u for u in corpus.utterances if u.role == role and sound(u) in scored), None):
+            place = other.audio.path if other.audio else str(other.features)
+            both = f"is scored as '{scored[sound(other)].id}' and also learnt from as '{other.id}'"
+            if role == "train":
+                raise file_error(place, f"{both}; the training and test sets must not overlap")
+            log.warning("%s %s, which flatters supervised adaptation", place, both)
+
+
 def check_utterances(corpus: Corpus) -> None:
-    """Ids are distinct, and the audio files exist."""
+    """Ids are distinct, the audio exists and is not both scored and trained on, and there are words."""
     for kind, items in (("speaker", corpus.speakers), ("utterance", corpus.utterances)):
         for name, count in Counter(item.id for item in items).most_common(1):
             if count > 1:
                 raise InputError(
                     f"{corpus.title} has the {kind} '{name}' {count} times; ids must be distinct"
                 )
-    paths = dict.fromkeys(u.audio.path for u in corpus.utterances if u.audio and not u.audio.pipe)
-    if missing := [path for path in paths if not os.path.isfile(path)]:  # noqa: PTH113 (thrice as fast)
-        others = f"; nor do {len(missing) - 1} more audio files" if len(missing) > 1 else ""
-        raise file_error(missing[0], f"does not exist{others}")
+    _check_recordings(corpus)
+    for kind, roles in (("training", {"train"}), ("test", {"pool", "scored"})):
+        own = [utterance for utterance in corpus.utterances if utterance.role in roles]
+        if empty := [utterance.id for utterance in own if not utterance.words]:
+            if len(empty) == len(own):
+                raise InputError(f"{corpus.title}: every {kind} transcript is empty")
+            log.warning(
+                "%s: %d of %d %s transcripts are empty and stand for silence, such as that of '%s'",
+                *(corpus.title, len(empty), len(own), kind, empty[0]),
+            )

@@ -11,7 +11,7 @@ from adaptkit.corpora.base import CorpusOptions
 from adaptkit.errors import InputError, file_error
 from adaptkit.formats.download import download
 from adaptkit.runtime.artefact import Artefact
-from adaptkit.runtime.files import atomic_path, file_digest, file_stamp, remove
+from adaptkit.runtime.files import atomic_path, expand_user, file_digest, file_stamp, remove
 from adaptkit.runtime.store import Key, Store, make_key
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ ROOT_VARIABLE = "ADAPTKIT_CORPORA"
 
 def absolute(path: Path) -> Path:
     """A path that the user typed, made absolute."""
-    return Path(os.path.expanduser(path)).resolve()  # noqa: PTH111 (pathlib raises on an unknown ~user)
+    return expand_user(path).resolve()
 
 
 def find_root(

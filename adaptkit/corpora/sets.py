@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import unicodedata
 from pathlib import Path
@@ -15,6 +16,9 @@ from adaptkit.formats.kaldi_data import Entry, is_data_dir, read_data_dir
 from adaptkit.formats.manifests import find_manifest, is_manifest, read_manifests
 from adaptkit.formats.text import find_path, read_text
 
+log = logging.getLogger(__name__)
+
+_UNREADABLE_SUFFIXES = (".m4a", ".mp4", ".aac", ".webm", ".wma", ".amr", ".3gp", ".mka")
 _TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".TXT", ".LAB")
 
 
@@ -24,14 +28,22 @@ def _name(text: str) -> str:
 
 
 def _audio_files(folder: Path) -> list[Path]:
-    found = []
+    found, orphans = [], []
     for parent, folders, names in os.walk(folder, followlinks=True):
         here = Path(parent)
         # A link to a folder that holds the link would never end.
         folders[:] = [
             n for n in folders if n[0] != "." and not here.resolve().is_relative_to((here / n).resolve())
         ]
-        found += [here / n for n in names if n[0] != "." and Path(n).suffix.lower() in AUDIO_SUFFIXES]
+        files = [here / name for name in sorted(names) if name[0] != "."]
+        found += (audio := [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES])
+        stems = {_name(path.stem) for path in audio}
+        for path in (path for path in files if _name(path.stem) not in stems):
+            if path.suffix.lower() in _UNREADABLE_SUFFIXES:
+                raise file_error(path, "its format cannot be read; convert it to WAV, FLAC, MP3 or Ogg")
+            orphans += [path] if path.suffix in _TRANSCRIPT_SUFFIXES else []
+    if found and orphans:
+        log.warning("%d text file(s) have no audio of the same name, such as %s", len(orphans), min(orphans))
     return sorted(found)
 
 

@@ -54,10 +54,13 @@ def search_folders(folder: Path) -> list[Path]:
 def locate(name: str, folders: list[Path], listed_in: Path, line: int) -> str:
     """The absolute path of a file that a list names."""
     bare = name[1:-1] if len(name) > 2 and name[0] == name[-1] in "'\"" else name
-    found = find_path(bare, folders) or find_path(bare.replace("\\", "/"), folders)
-    if found is None:
-        raise file_error(listed_in, f"the file '{name}' does not exist" if name else "names no file", line)
-    return str(found)
+    for spelling in (bare, bare.replace("\\", "/")):
+        places = folders[:1] if spelling.startswith("/") else dict.fromkeys(folders)
+        if found := [path for place in places if (path := find_path(spelling, [place]))]:
+            if other := next((path for path in found[1:] if not path.samefile(found[0])), None):
+                raise file_error(listed_in, f"'{name}' may be {found[0]} or {other}; give it in full", line)
+            return str(found[0])
+    raise file_error(listed_in, f"the file '{name}' does not exist" if name else "names no file", line)
 
 
 def command_audio(command: str, allow_pipes: bool, listed_in: Path, line: int) -> Audio:

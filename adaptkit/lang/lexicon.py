@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -93,12 +93,25 @@ def _pronunciation(fields: list[str], weighted: bool) -> Pronunciation:
     return Pronunciation(tuple(SILENCE if f.upper() == SILENCE else f for f in fields), probability)
 
 
+def _check_tabbed_words(path: str | Path, lines: Sequence[tuple[int, str]]) -> None:
+    """Where one tab parts each word from its phones, a word with a space would lose its end to them."""
+    if all(line.count("\t") == 1 for _, line in lines):
+        heads = [(number, line.partition("\t")[0].split()) for number, line in lines]
+        spaced = [(n, head) for n, head in heads if len(head) > 1 and not _NUMBER.fullmatch(head[1])]
+        if 0 < 2 * len(spaced) < len(lines) and spaced[0][1][0][0] not in "#;":
+            number, head = spaced[0]
+            raise file_error(
+                path, f"the word '{' '.join(head)}' holds a space; write {'_'.join(head)}", number
+            )
+
+
 def read_lexicon(path: str | Path, encoding: str | None = None) -> Lexicon:
     """Read lines of ``WORD [probability] PHONE...``, as Kaldi, Sphinx, HTK and CMUdict write them."""
-    rows = []
-    for number, line in read_lines(path, encoding):
+    rows, lines = [], [(n, line) for n, line in read_lines(path, encoding) if not _COMMENT.match(line)]
+    _check_tabbed_words(path, lines)
+    for number, line in lines:
         word, *fields = line.split()
-        if not _COMMENT.match(line) and word.lower() not in MARKERS:
+        if word.lower() not in MARKERS:
             rows.append(
                 (number, without_variant(word), fields[: fields.index("#")] if "#" in fields else fields)
             )

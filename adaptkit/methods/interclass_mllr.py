@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -27,7 +26,7 @@ from adaptkit.methods.principal_regression import (
     Scatter,
     ShrinkTarget,
 )
-from adaptkit.runtime.files import file_digest
+from adaptkit.runtime.files import expand_user, file_digest
 from adaptkit.runtime.options import NonNegative
 
 
@@ -81,7 +80,7 @@ class InterclassMllr(Method):
     def fit_options(self) -> Mapping[str, Any]:
         options = {name: value for name, value in vars(self).items() if name.startswith("fit_")}
         is_file = isinstance(self.classes, str) and self.classes != AUTO
-        classes = file_digest(Path(str(self.classes)).expanduser()) if is_file else self.classes
+        classes = file_digest(expand_user(str(self.classes))) if is_file else self.classes
         return {"classes": classes, "transform": self.transform, "training": self.training, **options}
 
     def _trainer(

@@ -10,6 +10,7 @@ from adaptkit.errors import file_error
 from adaptkit.formats.text import UNICODE, read_lines
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.model import base_phone
+from adaptkit.runtime.files import expand_user
 from adaptkit.runtime.options import PositiveInt
 
 AUTO = "auto"
@@ -84,7 +85,7 @@ def phone_classes(gaussians: Gaussians, classes: int | str = AUTO) -> np.ndarray
     elif classes == AUTO:
         labels = _from_table(names) or _clustered(gaussians, phones, len(ENGLISH_CLASSES))
     else:
-        labels = _from_file(names, Path(classes).expanduser())
+        labels = _from_file(names, expand_user(classes))
     of_phone = np.full(len(gaussians.phone_names), -1, np.int32)
     of_phone[phones] = np.unique(labels, return_inverse=True)[1]
     return np.where(gaussians.speech, of_phone[gaussians.phone], np.int32(-1))

@@ -14,6 +14,7 @@ from adaptkit.report.record import Line, Section
 from adaptkit.report.scores import Cell, Scores
 from adaptkit.report.significance import MIN_SPEAKERS
 from adaptkit.report.tables import Column, Entry, Table, file_stem
+from adaptkit.runtime.options import describe_options
 
 
 def against_baseline(cell: Cell) -> Comparison:
@@ -39,7 +40,7 @@ def _chosen(line: Line, cells: list[Cell]) -> Iterator[str]:
     choices: dict[str, list[str]] = {}
     for cell in cells:
         if chosen := {name: cell.options[name] for name in line.tuned if name in cell.options}:
-            choices.setdefault(wording.options_label(chosen), []).append(cell.amount)
+            choices.setdefault(describe_options(chosen), []).append(cell.amount)
     if choices:
         listed = "; ".join(f"{choice} at {_at(amounts)}" for choice, amounts in choices.items())
         yield f"{line.label}, chosen on development speakers: {listed}."

@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from adaptkit.errors import file_error, unknown_name
 from adaptkit.formats.text import read_text
-from adaptkit.report.wording import options_label
+from adaptkit.runtime.options import describe_options
 
 METRICS = ("wer", "accuracy", "correct_utterances", "reduction")
 
@@ -161,7 +161,7 @@ class Paper(_Model):
                     cell = self.cell(table, row, column)
                     adapted = cell.method != "none"
                     named = (cell.setting or [])[:1]
-                    options = [options_label({name: values[0]}) for name, values in cell.options.items()]
+                    options = [describe_options({name: values[0]}) for name, values in cell.options.items()]
                     yield {
                         **{"source": self.source, "table": number, "method": cell.method or ""},
                         "setting": (adapted and " ".join(dict.fromkeys([*named, *options]))) or "default",

@@ -14,6 +14,7 @@ from adaptkit.report import wording
 from adaptkit.report.published import Selector
 from adaptkit.report.record import Line, Section
 from adaptkit.report.scores import Cell, Sample, Scores
+from adaptkit.runtime.options import describe_options
 
 
 @dataclass(frozen=True)
@@ -107,8 +108,8 @@ def _departures(
     if selector.setting and setting not in (selector.setting[0], "best"):
         yield f"Measured with {cell.line.label} in place of the paper's {selector.setting[0]}."
     if changed := [name for name, value in options.items() if value != selector.options[name][0]]:
-        ours = wording.options_label({name: options[name] for name in changed})
-        paper = wording.options_label({name: selector.options[name][0] for name in changed})
+        ours = describe_options({name: options[name] for name in changed})
+        paper = describe_options({name: selector.options[name][0] for name in changed})
         yield f"Measured with {ours} in place of the paper's {paper}."
     if setting == "best":
         amount = wording.amount_label(cell.amount)
@@ -145,7 +146,7 @@ def select(scores: Scores, selector: Selector) -> Found | Missing:
             break
     if not found:
         asked = [str(selector.method), *(selector.setting or [])[:1]]
-        asked += [wording.options_label(options) for options in itertools.islice(option_choices(selector), 1)]
+        asked += [describe_options(options) for options in itertools.islice(option_choices(selector), 1)]
         at = f" at {wording.amount_label(selector.amount[0])}" if selector.amount else ""
         return Missing(skipped[0] if skipped else f"{section.name} has no row {' '.join(asked).strip()}{at}")
     cell, setting, options = found[0]

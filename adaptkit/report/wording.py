@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 from adaptkit.report.record import Line, Section
 from adaptkit.report.significance import Interval
@@ -63,13 +62,6 @@ def amount_order(amount: str) -> tuple[int, float]:
 
 def amounts_of(lines: Iterable[Line]) -> list[str]:
     return sorted({amount for line in lines for amount in [*line.settings, *line.skipped]}, key=amount_order)
-
-
-def options_label(options: Mapping[str, Any]) -> str:
-    def spelled(value: Any) -> str:
-        return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-
-    return " ".join(f"{name}={spelled(value)}" for name, value in options.items())
 
 
 def line_label(line: Line) -> str:

@@ -41,6 +41,15 @@ def parse_options(cls: type[_Options], values: Mapping[str, Any], section: str) 
     return options
 
 
+def describe_options(options: Mapping[str, Any]) -> str:
+    """``blocks=3 shrink=true``: options as a user would type them."""
+
+    def spelled(value: Any) -> str:
+        return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+    return " ".join(f"{name}={spelled(value)}" for name, value in options.items())
+
+
 def _complaint(error: ValidationError, values: Any, section: str) -> str:
     problems, path = error.errors(), []
     for step in problems[0]["loc"]:  # what follows the options' names is the branch of a union that failed

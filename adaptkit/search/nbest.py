@@ -109,9 +109,8 @@ def _step(
         first, held, table[node, 0, 0] = nodes[node, FIRST_ARC], table[node, 0, 0], 0
         if table[node, 1, 0] >= limit:
             continue
-        for a in range(
-            first - 2, nodes[node, FIRST_EPSILON]
-        ):  # the self-loop, the node's own arc, the listed
+        # The self-loop, the node's own arc, then the listed arcs.
+        for a in range(first - 2, nodes[node, FIRST_EPSILON]):
             if a >= first:
                 target, word, state = (
                     _I(arcs[a, TARGET]),

@@ -6,10 +6,11 @@ import logging
 from dataclasses import dataclass
 
 from adaptkit.report.results import Skipped
+from adaptkit.runtime.options import describe_options
 from adaptkit.stages.baseline import errors, runnable, subjects
 from adaptkit.stages.cells import decode_cells, ensure_adapted
 from adaptkit.stages.context import System, once
-from adaptkit.stages.grid import Experiment, Row, describe_options
+from adaptkit.stages.grid import Experiment, Row
 from adaptkit.stages.plans import Cell, distinct_draws, make_cell, why_skipped
 from adaptkit.stages.settings import Setting, candidates
 

@@ -13,8 +13,10 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 _GROUPS = ("recipe", "corpus", "features", "model", "decode", "executor", "network")
+_OPTIONAL = (*_GROUPS, "design", "sphinx")  # top-level keys that a recipe may lack
 _LITERAL = re.compile(r"""[\w.+-]*|[\[{'"].*|.*\$\{.*""", re.ASCII | re.DOTALL)
-_SWEEP = re.compile(r"[\w./+-]+(,[\w./+-]+)+|(range|choice)\(.*\)", re.ASCII)
+_SWEEP = re.compile(r"[\w./+-]+(,[\w./+-]+)+|(range|choice)\(.*\)")
+_LISTS = ("methods", "amounts", "only", "train_speakers")
 _PATH_KEYS = re.compile(
     r"exp_dir|corpus\.(root|train|dev|test|lexicon|lm|table|pattern|adapt|labels|transcripts|genders|url)"
 )
@@ -25,11 +27,27 @@ def choices(group: str) -> list[str]:
     return sorted(path.stem for path in (CONF_DIR / group).glob("*.yaml"))
 
 
-def _quoted(override: str, sweep: bool) -> str:
-    """Hydra's grammar rejects spaces, '=' and non-ASCII letters in a bare value: quote it for the user."""
+def _check_form(override: str, sweep: bool) -> None:
     key, equals, value = override.partition("=")
+    if key.startswith("-"):
+        example = f"{key.lstrip('-').replace('-', '_')}={value or 'VALUE'}"
+        raise InputError(f"'{override}': options have no dashes, as in {example}")
     if not equals and not key.startswith("~"):
         raise InputError(f"'{override}' is not of the form key=value")
+    if equals and not value:
+        raise InputError(f"'{override}' has no value; is a shell variable unset?")
+    if key == "method":
+        raise InputError(f"'{override}': a recipe takes a list, as in 'methods=[{value}]'")
+    if key in _LISTS and "," in value and value[0] not in "[$" and not sweep:
+        raise InputError(f"'{override}': a list needs brackets, as in '{key}=[{value}]'")
+
+
+def _quoted(override: str, sweep: bool) -> str:
+    """Hydra's grammar rejects spaces, '=' and non-ASCII letters in a bare value: quote it for the user."""
+    _check_form(override, sweep)
+    key, _, value = override.partition("=")
+    if sweep and _SWEEP.fullmatch(value) and not value.isascii() and "(" not in value:
+        return f"{key}=" + ",".join(f"'{item}'" for item in value.split(","))
     is_path = _PATH_KEYS.fullmatch(key) and value != "null" and not value.startswith(("'", '"', "${"))
     if (sweep and _SWEEP.fullmatch(value)) or (not is_path and _LITERAL.fullmatch(value)):
         return override
@@ -77,7 +95,17 @@ def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
         culprit = getattr(error, "override", None)
         cause = str(error).splitlines()[0]
         raise InputError(f"cannot read '{culprit}': {cause}" if culprit else cause) from None
+    _check_additions(overrides, selected)
     return config
+
+
+def _check_additions(overrides: Sequence[str], selected: Mapping[str, str]) -> None:
+    """Hydra's ``+`` adds any key. One at the top that nothing reads or refers to is a mistake."""
+    added = {re.split(r"[.=@]", o.lstrip("+"))[0] for o in overrides if o.startswith("+")} - set(_OPTIONAL)
+    if unread := [name for name in added if not any(f"${{{name}" in override for override in overrides)]:
+        known = compose_config([f"{group}={name}" for group, name in selected.items()])
+        if unknown := sorted(set(unread) - known.keys()):
+            raise unknown_name("option", unknown[0], _leaves(known), listed=known)
 
 
 def expand_sweep(overrides: Sequence[str]) -> list[tuple[list[str], list[str]]]:

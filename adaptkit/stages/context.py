@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Concatenate, Literal, ParamSpec, TypeVar
 
+from adaptkit.errors import InputError
 from adaptkit.runtime.jobs import Jobs
 from adaptkit.runtime.options import Count, PositiveInt, parse_options
 from adaptkit.runtime.store import Store
@@ -85,6 +86,9 @@ class System:
         return [e for e in self.run.experiments if e.system == self.name and not e.skip]
 
     def options(self, cls: type[_Value], section: str) -> _Value:
+        if section not in self.config:
+            recipe, pipeline = self.config["recipe"]["name"], self.settings.pipeline
+            raise InputError(f"pipeline={pipeline} needs options '{section}', which recipe={recipe} lacks")
         return parse_options(cls, self.config[section], section)
 
 

@@ -57,7 +57,7 @@ def draw_groups(
 ) -> list[tuple[tuple[int, ...], tuple[int, ...]]]:
     """Unsupervised groups, each as the utterances to adapt on and the utterances to decode with that.
 
-    Draw 0 keeps the corpus's order. A last group that falls short is topped up from the one before it.
+    Draw 0 keeps the order given. A last group that falls short is topped up from the one before it.
     """
     order = _shuffled(len(lengths), speaker, draw, seed) if draw else list(range(len(lengths)))
     groups, rest = [], order

@@ -5,11 +5,11 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from adaptkit.errors import InputError, unknown_name
-from adaptkit.runtime.options import Positive, PositiveInt, parse_options
+from adaptkit.runtime.options import Positive, PositiveInt, describe_options, parse_options
 
 Mode = Literal["supervised", "unsupervised"]
 
@@ -36,6 +36,12 @@ class Row:
         names = self.tuned
         combinations = itertools.product(*(self.options[name] for name in names))
         return [{**self.options, **dict(zip(names, values, strict=True))} for values in combinations]
+
+    def label(self, chosen: Mapping[str, Any], *classes: Any) -> str:
+        """Its own name, or else the options that were tuned or differ from these dataclasses' defaults."""
+        defaults = {option.name: option.default for cls in classes for option in fields(cls)}
+        notable = {k: v for k, v in chosen.items() if k in self.tuned or v != defaults[k]}
+        return self.setting or describe_options(notable) or "default"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +77,6 @@ class _ExperimentConfig:
     draws: PositiveInt = 1
     lm_weight_scale: Positive = 1.0
     skip: str | None = None
-
-
-def describe_options(options: Mapping[str, Any]) -> str:
-    """``blocks=3 shrink=true``: options as a user would type them."""
-    spelled = {True: "true", False: "false", None: "null"}
-    return " ".join(
-        f"{name}={spelled[value] if value is None or isinstance(value, bool) else value}"
-        for name, value in options.items()
-    )
 
 
 def _amounts(values: tuple[int | str, ...]) -> tuple[str, ...]:

@@ -24,8 +24,9 @@ from adaptkit.report.scores import Scores
 from adaptkit.report.tables import frame_to_csv
 from adaptkit.runtime.artefact import Artefact, DamagedArtefact, read_artefact, write_artefact
 from adaptkit.runtime.files import remove, write_text
+from adaptkit.runtime.options import describe_options
 from adaptkit.stages.context import Run
-from adaptkit.stages.grid import Experiment, Row, describe_options
+from adaptkit.stages.grid import Experiment, Row
 
 log = logging.getLogger(__name__)
 

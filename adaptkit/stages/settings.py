@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ from adaptkit.errors import InputError
 from adaptkit.methods.base import Method, method_class
 from adaptkit.runtime.options import Count, PositiveInt, parse_options
 from adaptkit.runtime.store import Key, make_key
-from adaptkit.stages.grid import Row, describe_options
+from adaptkit.stages.grid import Row
 
 _OTHER_PIPELINES = {"speaker_space": "waxholm", "spectral_mapping": "korean_words"}
 
@@ -47,12 +46,7 @@ class Setting:
         return self.method.fit_options() is not None and not alone
 
     def label(self, row: Row) -> str:
-        """The row's own name, or else the options that were tuned or are not at their defaults."""
-        defaults = {
-            f.name: f.default for f in dataclasses.fields(self.method) + dataclasses.fields(self.stage)
-        }
-        notable = {k: v for k, v in self.options.items() if k in row.tuned or v != defaults[k]}
-        return row.setting or describe_options(notable) or "default"
+        return row.label(self.options, self.method, self.stage)
 
 
 def make_setting(name: str, options: Mapping[str, Any]) -> Setting:

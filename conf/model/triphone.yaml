@@ -1,5 +1,5 @@
 context: triphone  # or monophone
-leaves: 1500       # tied states, at most
+leaves: 1500       # tied states, at most; but every state of every phone has one
 gaussians: 8000    # at most; a state gets no more than one for every 20 of its frames
 iterations: 20
 monophone:         # the model that gives the first alignment

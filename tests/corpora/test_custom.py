@@ -72,3 +72,10 @@ def test_what_is_no_set_is_named(tmp_path):
         read_utterances(tmp_path / "absent")
     with pytest.raises(InputError, match="is not a Kaldi data directory"):
         read_utterances(tmp_path)
+
+
+def test_a_transcript_with_no_audio_is_named(tmp_path, caplog):
+    write(write_tone(tmp_path / "a.wav").with_suffix(".txt"), "yes")
+    write(tmp_path / "b.txt", "no")
+    assert len(read_utterances(tmp_path)) == 1
+    assert "1 text file(s) have no audio of the same name" in caplog.text and "b.txt" in caplog.text

@@ -119,6 +119,12 @@ def test_a_path_is_found_from_the_recipes_folder(folder, name, line):
     assert path.samefile(entry.audio.path) and entry == Entry("u", None, None, entry.audio)
 
 
+def test_a_path_that_fits_two_files_is_refused(folder):
+    write_tone(folder.parent / "b.wav")
+    with pytest.raises(InputError, match=r"wav.scp:2: 'b.wav' may be .*data/b.wav or .*b.wav"):
+        read(folder)
+
+
 def test_a_command_runs_only_when_allowed(folder):
     write(folder / "wav.scp", f"u touch {folder}/ran; cat {folder}/a.wav |\n")
     with pytest.raises(InputError, match=r"wav\.scp:1: .*allow_pipes=true"):

@@ -68,6 +68,7 @@ def test_variants_that_differ_only_in_stress_become_one(read):
         ("A 1.5 AH\n", "lexicon:1: 'A' has the probability 1.5"),
         ("A -0.7 AH\n", "lexicon:1: 'A' has the probability -0.7"),
         ("A 1\nB 2\n", "lexicon:1: every word is followed by a whole number"),
+        ("A\tAH\nNEW YORK\tN UW\nB\tB IY\n", "lexicon:2: the word 'NEW YORK' holds a space"),
         ("# nothing\n", "lexicon: holds no pronunciations"),
     ],
 )

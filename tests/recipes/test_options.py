@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from adaptkit.cli import main
+from adaptkit.stages.config import compose_config, expand_sweep
 from adaptkit.stages.models import read_trained_system
 from tests import tiny
 
@@ -36,6 +37,11 @@ def test_a_sweep_shares_its_stages_and_keeps_its_results_apart(finished):
             "default",
             f"tau={tau}",
         }
+
+
+def test_a_sweep_may_list_paths_with_any_letters():
+    runs = expand_sweep(["recipe=custom", "corpus.lexicon=a/lex.txt,b/léx.txt"])
+    assert [compose_config(run)["corpus"]["lexicon"] for run, _ in runs] == ["a/lex.txt", "b/léx.txt"]
 
 
 def test_a_phone_loop_with_tied_variances_and_baum_welch_statistics(tmp_path):
@@ -75,6 +81,12 @@ def test_a_phone_loop_with_tied_variances_and_baum_welch_statistics(tmp_path):
         (["run", "recipe=demo", "stage=9"], "no stage lies between"),
         (["run", "recipe=demo", "executor=dask"], "executor.address"),
         (["run", "recipe=demo", "verbose"], "'verbose' is not of the form key=value"),
+        (["run", "recipe=demo", "--stop-stage=2"], "options have no dashes, as in stop_stage=2"),
+        (["run", "recipe=demo", "corpus.lm="], "'corpus.lm=' has no value"),
+        (["run", "recipe=demo", "method=mllr"], "as in 'methods=[mllr]'"),
+        (["run", "recipe=demo", "methods=map,mllr"], "as in 'methods=[map,mllr]'"),
+        (["run", "recipe=demo", "+corpus_lm=x"], "did you mean 'corpus.lm'?"),
+        (["run", "recipe=demo", "pipeline=hybrid"], "which recipe=demo lacks"),
         (["run", "recipe=an4", "corpus.root=/no such/dossier=été"], "/no such/dossier=été"),
     ],
 )

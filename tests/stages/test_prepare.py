@@ -141,3 +141,19 @@ def test_the_config_and_the_dataclass_have_the_same_defaults(name):
     options = importlib.import_module(f"adaptkit.corpora.{name}").Options
     config = yaml.safe_load((CONF_DIR / "corpus" / f"{name}.yaml").read_text())
     assert parse_options(options, config, "corpus") == options(name)
+
+
+def test_a_scored_recording_that_is_also_trained_on_is_refused(folder, system):
+    (folder / "test" / "tone.wav").unlink()
+    (folder / "test" / "tone.wav").symlink_to(folder / "train" / "tone.wav")
+    with pytest.raises(InputError, match=r"tone.wav: is scored as 't_1' and also learnt from as 'a_0'"):
+        prepare.corpus(system())
+
+
+def test_empty_transcripts_are_counted_and_a_set_of_nothing_else_is_refused(folder, system, caplog):
+    write(folder / "test" / "text", "t_0 yes\nt_1\n")
+    prepare.corpus(system())
+    assert "1 of 2 test transcripts are empty" in caplog.text
+    write(folder / "test" / "text", "t_0\nt_1\n")
+    with pytest.raises(InputError, match="every test transcript is empty"):
+        prepare.corpus(system())

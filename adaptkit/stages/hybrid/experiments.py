@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from adaptkit.errors import InputError
 from adaptkit.hybrid.options import SpeakerSpace
 from adaptkit.hybrid.space import in_plane, speaker_positions, told_apart
-from adaptkit.methods.base import ADAPTED, Adaptation, Method
+from adaptkit.methods.base import ADAPTED, Adaptation
 from adaptkit.report.results import ExperimentResult, Recognised, Skipped, Trial
 from adaptkit.runtime.options import parse_options
 from adaptkit.stages.baseline import Subject, no_speakers, runnable, subjects
@@ -21,7 +21,6 @@ from adaptkit.stages.hybrid.conditions import Condition, decode_conditions, fewe
 from adaptkit.stages.hybrid.graph import graph_key
 from adaptkit.stages.hybrid.networks import sensitive_plan, unadapted_plan
 from adaptkit.stages.prepare import corpus, provenance
-from adaptkit.stages.settings import Setting, StageOptions
 from adaptkit.stages.task import hypothesis, reference, unit
 
 _METHOD = "speaker_space"
@@ -41,11 +40,6 @@ def check(system: System) -> None:
             _methods(row)
 
 
-def _setting(row: Row, method: SpeakerSpace) -> str:
-    """Named as a GMM method's setting is, which takes only the fields of its dataclass."""
-    return Setting(_METHOD, cast(Method, method), StageOptions(), vars(method)).label(row)
-
-
 @once
 def _conditions(system: System, experiment: Experiment) -> tuple[list[tuple[str, Condition]], list[Skipped]]:
     """The conditions by their settings' names, the unadapted first; and the cells that cannot be filled."""
@@ -58,14 +52,14 @@ def _conditions(system: System, experiment: Experiment) -> tuple[list[tuple[str,
         for amount in row.amounts:
             if tried := [Condition(baseline.search_options, method, amount) for method in possible]:
                 best = fewest_errors(system, experiment, tried)
-                setting = _setting(row, possible[best])
+                setting = row.label(vars(possible[best]), SpeakerSpace)
                 draws = 1 if amount == "1" else row.draws  # order is nothing to instantaneous adaptation
                 found += [(setting, dataclasses.replace(tried[best], draw=draw)) for draw in range(draws)]
             else:
                 reason = (
                     f"{methods[0].points} points need as many training speakers, and there are {speakers}"
                 )
-                skipped.append(Skipped(_METHOD, _setting(row, methods[0]), amount, reason))
+                skipped.append(Skipped(_METHOD, row.label(vars(methods[0]), SpeakerSpace), amount, reason))
     return found, skipped
 
 

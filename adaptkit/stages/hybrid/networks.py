@@ -54,9 +54,8 @@ class NetworkPlan:
 
 def network_options(system: System) -> NetworkOptions:
     options = system.options(NetworkOptions, "network")
-    parse_options(
-        TrainingOptions, system.config["network"]["training"], "network.training"
-    )  # finds misspellings
+    # This finds misspellings in the nested section.
+    parse_options(TrainingOptions, system.config["network"]["training"], "network.training")
     return options
 
 
@@ -153,8 +152,7 @@ def train_networks(system: System) -> None:
             if any(experiment.rows for experiment in other.experiments):
                 plans.append(sensitive_plan(other))
     missing = {plan.key: plan for plan in plans if not system.store.has(plan.key)}
-    parents = {
-        plan.parent.key for plan in missing.values() if plan.parent
-    }  # their children's jobs train them
+    # A parent is trained by its child's job.
+    parents = {plan.parent.key for plan in missing.values() if plan.parent}
     tasks = sorted((p for key, p in missing.items() if key not in parents), key=lambda p: -p.options.hidden)
     system.jobs.run(_train, tasks, "training networks")

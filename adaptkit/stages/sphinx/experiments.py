@@ -15,10 +15,11 @@ from adaptkit.methods.base import Adaptation, Prior, combined_status
 from adaptkit.report.results import ExperimentResult, Recognised, Skipped, Trial
 from adaptkit.report.scoring import count_errors
 from adaptkit.runtime.artefact import Artefact
+from adaptkit.runtime.options import describe_options
 from adaptkit.runtime.store import Key, make_key
 from adaptkit.stages.context import System
 from adaptkit.stages.draws import Portion, draw_groups, draw_pool
-from adaptkit.stages.grid import Experiment, Row, describe_options
+from adaptkit.stages.grid import Experiment, Row
 from adaptkit.stages.prepare import corpus, provenance
 from adaptkit.stages.settings import Setting, candidates
 from adaptkit.stages.sphinx.speech import (

@@ -13,9 +13,9 @@ import numpy as np
 from adaptkit.errors import InputError
 from adaptkit.methods.base import ADAPTED
 from adaptkit.report.results import ExperimentResult, Recognised, Skipped, Trial
-from adaptkit.runtime.options import parse_options
+from adaptkit.runtime.options import describe_options, parse_options
 from adaptkit.stages.context import System, once
-from adaptkit.stages.grid import Experiment, Row, describe_options
+from adaptkit.stages.grid import Experiment, Row
 from adaptkit.stages.prepare import corpus, provenance
 from adaptkit.stages.templates.cells import Cell, Mapping, adapt_cells, decode_cells, errors, ranks
 from adaptkit.stages.templates.features import Voice, front_end, load_words, vocabulary, voices
