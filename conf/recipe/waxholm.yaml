@@ -41,7 +41,7 @@ systems:
   direct: {unadapted: direct}
   large:
     # The beam is in the LM's units, so a low weight needs a wide one to keep the same acoustic scores.
-    decode: {lm_weight: [6, 1.5, 2, 3, 4, 5, 8, 10], insertion_penalty: [0, -1, 1, 2, 3, 4], beam: 24}
+    decode: {lm_weight: [6, 1.5, 2, 3, 4, 5, 8, 10], insertion_penalty: [0, -1, 1, 2, 3, 4, 6], beam: 18}
   large_direct: {unadapted: direct, network: "${systems.large.network}", decode: "${systems.large.decode}"}
 
 experiments:
