@@ -177,16 +177,26 @@ def _mixtures(stream: TokenReader) -> Mixtures:
         stream.expect("</DiagGMM>", "<DiagGMMEnd>")
         if not (means_invvars.shape == inv_vars.shape == (len(weights), dim) and inv_vars.size):
             raise file_error(path, f"pdf {pdf} does not hold {len(weights)} Gaussians of dimension {dim}")
-        finite = all(np.isfinite(array).all() for array in (weights, means_invvars, inv_vars))
-        if not (finite and (inv_vars > 0).all() and (weights >= 0).all() and weights.any()):
-            raise file_error(path, f"pdf {pdf} has an impossible weight, mean or variance")
         if gconsts is None or gconsts.shape != weights.shape:
-            gconsts = Mixtures.of(np.array([0, len(weights)]), weights, means_invvars, inv_vars).gconsts
+            with np.errstate(all="ignore"):  # impossible values are reported below
+                gconsts = Mixtures.of(np.array([0, len(weights)]), weights, means_invvars, inv_vars).gconsts
         pdfs.append((gconsts, weights, means_invvars, inv_vars))
     if not pdfs:
         raise file_error(path, "it has no pdfs")
     offsets = np.cumsum([0, *(len(pdf[0]) for pdf in pdfs)])
-    return Mixtures(offsets, *(np.concatenate(parts).astype(np.float32) for parts in zip(*pdfs, strict=True)))
+    with np.errstate(over="ignore"):
+        found = Mixtures(offsets, *(np.concatenate(p).astype(np.float32) for p in zip(*pdfs, strict=True)))
+    _check_mixtures(path, found)
+    return found
+
+
+def _check_mixtures(path: Path, mixtures: Mixtures) -> None:
+    weights, inv_vars, starts = mixtures.weights, mixtures.inv_vars, mixtures.offsets[:-1]
+    sound = (np.isfinite(mixtures.means_invvars) & np.isfinite(inv_vars) & (inv_vars > 0)).all(axis=1)
+    sound &= np.isfinite(weights) & (weights >= 0)
+    valid = np.logical_and.reduceat(sound, starts) & np.logical_or.reduceat(weights > 0, starts)
+    if not valid.all():
+        raise file_error(path, f"pdf {valid.argmin()} has an impossible weight, mean or variance")
 
 
 def read_model(path: Path) -> KaldiModel:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import struct
 from abc import ABC, abstractmethod
@@ -118,7 +119,7 @@ class BinaryReader(TokenReader):
     def _reals(self, kind: str, axes: int) -> np.ndarray:
         dtype = np.dtype("<f4" if self.expect(f"F{kind}", f"D{kind}")[0] == "F" else "<f8")
         shape = [self.count() for _ in range(axes)]
-        return np.frombuffer(self._take(dtype.itemsize * int(np.prod(shape))), dtype).reshape(shape)
+        return np.frombuffer(self._take(dtype.itemsize * math.prod(shape)), dtype).reshape(shape)
 
     def vector(self) -> np.ndarray:
         return self._reals("V", 1)

@@ -99,7 +99,9 @@ def _import_tree(tree: KaldiTree, phones: PhoneSet) -> ContextTree:
 
     top = convert(tree.root)
     size = max(phones.pdf_class.shape)
-    answers = np.array([np.isin(np.arange(size), values) for values in questions])
+    answers = np.zeros((len(questions), size), bool)
+    for row, values in zip(answers, questions, strict=True):
+        row[[value for value in values if 0 <= value < size]] = True
     key, question, yes, no = np.array(nodes, np.int32).T.copy()
     root = np.full(len(phones.names), top, np.int32)
     while len(asked := np.flatnonzero(key[root] == CENTRE)):
