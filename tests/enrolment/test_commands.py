@@ -135,6 +135,13 @@ def test_a_float_file_on_the_integer_scale_is_not_clipped_for_sphinx(ann, tmp_pa
     ]
 
 
+def test_the_words_of_a_grammar_that_the_dictionary_lacks_are_named(ann, tmp_path):
+    rules = "public <a> = /2/ (one | blorfle)+ {tag} | /1/ <b>; // a note\n<b> = [two] blorfle;\n"
+    (tmp_path / "g.gram").write_text(f"#JSGF V1.0;\ngrammar g;\n{rules}")
+    with pytest.raises(adaptkit.InputError, match=r"g.gram: the dictionary lacks .*: blorfle \(2\)$"):
+        adaptkit.load_model("pocketsphinx", lm=tmp_path / "g.gram").transcribe(ann)
+
+
 def test_a_speakers_id_stays_inside_the_output_folder(tri1, ann, tmp_path):
     (ann / "wav.scp").write_text("one cen1.wav\n")
     (ann / "utt2spk").write_text("one ../team/ann\n")
@@ -199,6 +206,8 @@ def make_wide_features(_, data):
         (None, ["method=eigenvoice"], "run fit-prior"),
         (None, ["method=map", "method.mllr.blocks=3"], "need method=mllr"),
         (None, ["method=map", "method.map.tau=-1"], "method.map.tau"),
+        (None, ["decode.insertion_penalty=nan"], "it should be finite"),
+        (None, ["model=pocketsphinx", "decode.lw=inf"], "it should be finite"),
         (None, ["decode.beam=0"], "decode.beam=0"),
         (None, ["model=pocketsphinx", "method=fmllr"], "use mllr in place of fmllr"),
         (None, ["tset=x"], "did you mean 'test'"),

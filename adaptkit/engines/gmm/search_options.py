@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -22,21 +23,31 @@ def changed_search(options: SearchOptions, changes: Mapping[str, Any]) -> Search
     for name in ("lm_weight", "beam", "max_active"):
         if not 0 < getattr(changed, name) < 1 << 31:
             raise InputError(f"decode.{name}={getattr(changed, name)}: it should be greater than 0")
+    if not abs(changed.insertion_penalty) < math.inf:
+        raise InputError(f"decode.insertion_penalty={changed.insertion_penalty}: it should be finite")
     return changed
+
+
+def _read_penalty(path: Path) -> float:
+    try:
+        return float(read_flags(path).get("word-ins-penalty", 0))
+    except ValueError:
+        raise file_error(path, "the penalty is not a number") from None
 
 
 def read_search(folder: Path, changes: Mapping[str, Any]) -> SearchOptions:
     """Without the file, the settings are those of Kaldi's ``steps/decode.sh``."""
-    flags, penalty = read_flags(folder / _NAME), read_flags(folder / _PENALTY).get("word-ins-penalty", 0)
+    flags = read_flags(folder / _NAME)
     try:
         stored = SearchOptions(
             lm_weight=round(1 / float(flags.get("acoustic-scale", 1 / 12)), 4),
+            insertion_penalty=_read_penalty(folder / _PENALTY),
             beam=float(flags.get("beam", 13)),
             max_active=int(flags.get("max-active", 7000)),
         )
     except (ValueError, ZeroDivisionError):
         raise file_error(folder / _NAME, "a scale, beam or limit is not a positive number") from None
-    return changed_search(stored, {"insertion_penalty": penalty, **changes})
+    return changed_search(stored, changes)
 
 
 def write_search(folder: Path, options: SearchOptions, *, penalty_in_graph: bool) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 
 from adaptkit.engines.base import Aligned, Engine, Input, log_jacobian, scratch_folder
 from adaptkit.engines.sphinx import pocket
-from adaptkit.engines.sphinx.language import GRAMMAR_SUFFIXES, Language
+from adaptkit.engines.sphinx.language import GRAMMAR_SUFFIXES, Language, check_grammar
 from adaptkit.engines.sphinx.model import SphinxModel, write_sphinx_model
 from adaptkit.engines.sphinx.statistics import stream_posteriors
-from adaptkit.errors import file_error
+from adaptkit.errors import InputError, file_error
 from adaptkit.features.front_end import transform_frames
 from adaptkit.formats.ctm import Interval
 from adaptkit.formats.sphinx_binary import write_mllr_matrix
@@ -84,7 +84,14 @@ class SphinxEngine(Engine):
         if lm is None:
             raise file_error(self.model.folder, "no language model lies in or beside it: name one with lm=")
         search = {"jsgf" if lm.suffix in GRAMMAR_SUFFIXES else "lm": lm}
-        return pocket.open_decoder(self._folder, **{"dict": dictionary, **search, **self.language.settings})
+        try:
+            return pocket.open_decoder(
+                self._folder, **{"dict": dictionary, **search, **self.language.settings}
+            )
+        except InputError:
+            if "jsgf" in search:
+                check_grammar(lm, self.knows)
+            raise
 
     def prepare(self, *, align: bool, decode: bool) -> None:
         _ = self._tap, self._aligner, decode and self._decoder

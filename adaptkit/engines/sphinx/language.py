@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import re
 import shutil
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,10 +18,13 @@ from adaptkit.errors import file_error
 from adaptkit.formats.arpa import read_arpa
 from adaptkit.formats.text import UNICODE, read_text
 from adaptkit.lang.lexicon import Lexicon
+from adaptkit.lang.vocabulary import describe_counts
 from adaptkit.runtime.files import write_text
 
 GRAMMAR_SUFFIXES = (".gram", ".jsgf")
 _BINARY_TITLES = (b"Trie Language Model", b"Darpa Trigram LM")
+# Of a grammar: comments, tags, weights and the names of rules.
+_NOT_WORDS = re.compile(r"/\*.*?\*/|//[^\n]*|\{.*?\}|/[^/\s]+/|<.*?>", re.DOTALL)
 _SETTINGS = "decode.json"
 DICTIONARIES = ("*.dict", "*.dic")
 LANGUAGE_MODELS = ("*.lm.bin", "*.lm", "*.lm.gz", "*.lm.dmp", "*.lm.DMP", "*.arpa", "*.gram", "*.jsgf")
@@ -76,6 +81,16 @@ def _vocabulary(lm: Path) -> Callable[[str], bool]:
         raise file_error(lm, "PocketSphinx cannot read it as a language model") from None
     unknown = model.prob([" "])
     return lambda word: bool(model.prob([word]) != unknown)
+
+
+def check_grammar(path: Path, knows: Callable[[str], bool]) -> None:
+    """Name the words of a JSGF grammar that the dictionary lacks, which PocketSphinx does not."""
+    text = _NOT_WORDS.sub(" ", read_text(path, "latin-1"))
+    words = (word for rule in re.findall("=([^;]*);", text) for word in re.findall(r"[^\s|()\[\]*+]+", rule))
+    if unknown := Counter(word for word in words if not knows(word)):
+        raise file_error(
+            path, f"the dictionary lacks these words, in this letter case: {describe_counts(unknown)}"
+        )
 
 
 def _letter_case(words: Sequence[str], lm: Path | None) -> Callable[[str], str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
@@ -46,6 +47,8 @@ def check_settings(settings: Mapping[str, Any], section: str) -> None:
             raise unknown_name("option", f"{section}.{name}", [f"{section}.{known}" for known in kinds])
         if not isinstance(value, (int, float) if kinds[name] is float else kinds[name]):
             raise InputError(f"{section}.{name}={value}: it should be of type {kinds[name].__name__}")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise InputError(f"{section}.{name}={value}: it should be finite")
 
 
 def open_decoder(model: Path, **settings: Any) -> Any:
