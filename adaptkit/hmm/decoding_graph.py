@@ -13,13 +13,33 @@ from adaptkit.hmm.model import AcousticModel, PhoneSet
 from adaptkit.hmm.transcript import SILENCE_COST, spell_word
 from adaptkit.lang.grammar import Grammar
 from adaptkit.lang.lexicon import Lexicon
+from adaptkit.runtime.arrays import row_keys
 from adaptkit.search.graph import SearchGraph, compile_graph
 from adaptkit.search.transducers import HmmTransducer, compose_graph, lexicon_transducer
+
+_CHUNK = 1 << 16  # triphones looked up at a time; a loop of tonal syllables has millions
+
+
+def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    _, first, place = np.unique(row_keys(rows), return_index=True, return_inverse=True)
+    return rows[first], place
+
+
+def distinct_hmms(model: AcousticModel, triphones: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct sequences of HMM states, in order, and for each triphone the number of its own, from 1."""
+    sequences, places, count = [], [], 0
+    for start in range(0, len(triphones), _CHUNK):
+        own, place = _distinct_rows(segment_states(model, triphones[start : start + _CHUNK]))
+        sequences.append(own)
+        places.append(count + place)
+        count += len(own)
+    distinct, place = _distinct_rows(np.vstack(sequences))
+    return distinct, place[np.concatenate(places)] + 1
 
 
 def _hmm_transducer(model: AcousticModel, costs: np.ndarray, triphones: np.ndarray) -> tuple[Fst, np.ndarray]:
     """One HMM for each distinct sequence of HMM states. An input label is the state entered, plus 1."""
-    sequences, hmm_of = np.unique(segment_states(model, triphones), axis=0, return_inverse=True)
+    sequences, hmm_of = distinct_hmms(model, triphones)
     count, width = sequences.shape
     size = model.phones.num_states[model.hmm_states[sequences[:, 0], 0]]
     number, zero = np.arange(count), np.zeros(count)
@@ -33,7 +53,7 @@ def _hmm_transducer(model: AcousticModel, costs: np.ndarray, triphones: np.ndarr
     target = np.where(leaves, 0, 1 + width * hmm + following)
     moving = np.column_stack([1 + width * hmm + place, target, label, 0 * hmm, cost])
     final = np.where(np.arange(1 + width * count) == 0, 0, np.inf)
-    return Fst.from_arcs(0, final, np.vstack([entering, moving])), hmm_of.ravel() + 1
+    return Fst.from_arcs(0, final, np.vstack([entering, moving])), hmm_of
 
 
 def compose_with_hmms(

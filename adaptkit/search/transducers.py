@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -87,9 +88,15 @@ class _Workshop:
         self._kaldifst.minimize_encoded(native)
         return native
 
-    def add_context(self, native: Any, marks: Sequence[int]) -> tuple[Fst, list[list[int]]]:
+    def add_context(self, native: Any, marks: Sequence[int]) -> tuple[Fst, np.ndarray, np.ndarray]:
+        """The transducer, which of its input labels are triphones, and those triphones."""
         composed, labels = self._kaldifst.compose_context(list(marks), 3, 1, native)
-        return self.unload(composed), labels
+        is_triphone = np.fromiter(map(len, labels), np.int8) == 3
+        triphones = np.fromiter(
+            itertools.chain.from_iterable(itertools.compress(labels, is_triphone)), np.int32
+        )
+        del labels  # the largest thing here, where there are many phones
+        return self.unload(composed), is_triphone, triphones.reshape(-1, 3)
 
 
 @contextmanager
@@ -109,14 +116,13 @@ def compose_graph(
     """Kaldi's HCLG without self-loops."""
     with _workshop(scratch) as workshop:
         marks = range(first_mark, int(lexicon.ilabel.max()) + 1)
-        clg, labels = workshop.add_context(workshop.compose(lexicon, grammar), marks)
-        is_triphone = np.array([len(label) == 3 for label in labels])
-        hmms, hmm_of = hmm_transducer(np.array([label for label in labels if len(label) == 3], np.int32))
+        clg, is_triphone, triphones = workshop.add_context(workshop.compose(lexicon, grammar), marks)
+        hmms, hmm_of = hmm_transducer(triphones)
 
         # Marks pass through the HMM transducer under labels of their own, and become epsilons at the end.
         passed = np.arange(1, np.count_nonzero(~is_triphone))
         inputs, outputs = hmms.ilabel.max(), hmms.olabel.max()
-        relabel = np.zeros(len(labels), np.int32)
+        relabel = np.zeros(len(is_triphone), np.int32)
         relabel[is_triphone], relabel[np.flatnonzero(~is_triphone)[1:]] = hmm_of, outputs + passed
         arcs = np.column_stack([hmms.source, hmms.target, hmms.ilabel, hmms.olabel, hmms.weight])
         loops = np.column_stack([0 * passed, 0 * passed, inputs + passed, outputs + passed, 0 * passed])

@@ -13,8 +13,8 @@ from adaptkit.errors import file_error
 from adaptkit.formats.arpa import read_arpa
 from adaptkit.formats.openfst import Fst, write_fst
 from adaptkit.formats.openfst_text import write_symbols
-from adaptkit.hmm.alignment import SELF_LOOP_SCALE, segment_states
-from adaptkit.hmm.decoding_graph import build_graph, compose_with_hmms
+from adaptkit.hmm.alignment import SELF_LOOP_SCALE
+from adaptkit.hmm.decoding_graph import build_graph, compose_with_hmms, distinct_hmms
 from adaptkit.hmm.kaldi import TransitionIds
 from adaptkit.hmm.model import AcousticModel
 from adaptkit.hmm.recogniser import Recogniser
@@ -28,7 +28,7 @@ def _hmm_transducer(
     model: AcousticModel, id_of: np.ndarray, costs: np.ndarray, triphones: np.ndarray
 ) -> tuple[Fst, np.ndarray]:
     """Kaldi's H without self-loops: an input label is the id of the transition out of a state."""
-    sequences, hmm_of = np.unique(segment_states(model, triphones), axis=0, return_inverse=True)
+    sequences, hmm_of = distinct_hmms(model, triphones)
     width, size = sequences.shape[1], model.phones.num_states[model.hmm_states[sequences[:, 0], 0]]
     places = np.arange(width + 1)
     exists = (id_of[sequences] > 0) & (places[:-1] < size[:, None])[:, :, None]
@@ -41,7 +41,7 @@ def _hmm_transducer(
     entering = inside[place == 0]
     entering[:, 0], entering[:, 3] = 0, hmm[place == 0] + 1
     final = np.append(0, np.full(width * len(sequences), np.inf))
-    return Fst.from_arcs(0, final, np.vstack([entering, inside])), hmm_of.ravel() + 1
+    return Fst.from_arcs(0, final, np.vstack([entering, inside])), hmm_of
 
 
 class OwnGraph:
