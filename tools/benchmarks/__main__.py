@@ -38,6 +38,7 @@ _SUITES: dict[str, tuple[str, Callable[[Path, Sequence[str]], Iterator[Row]]]] =
     "priors": ("fitting Kenny's and Zhang's priors at full size", priors.at_full_size),
     "hours": ("training and fitting a prior on 1 and 10 times speechocean762", growth.hours),
     "large": ("96,000 Gaussians, and trigrams of 5,000 and 20,000 words", growth.large),
+    "wsj_size": ("80 hours and 96,000 Gaussians, as WSJ SI-284 needs", growth.wsj_size),
     "hybrid": ("the speaker-space search", hybrid.shared_beam),
 }
 _DEFAULT = ("start", "an4", "speechocean762", "table")

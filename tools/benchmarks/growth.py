@@ -25,6 +25,7 @@ _STEPS = {
     "stats": "the graph, and aligning the training set",
     "adapt": "fitting auto's prior",
 }
+_WSJ_COPIES = 28  # 80 hours
 _TEXT_WORDS = 400_000
 
 
@@ -98,3 +99,15 @@ def large(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
         cost = time_adaptkit(["decode", *recipe, *model, *methods, f"corpus.lm={folder / 'lm.arpa'}"], work)
         trained = read_trained_system(folder / "exp/models/main").recogniser.model.gaussians
         yield Row(f"a run with {len(trained)} Gaussians and a {words}-word trigram of {ngrams} n-grams", cost)
+
+
+def wsj_size(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
+    """As many hours as SI-284, with the wsj recipe's model and a trigram of its vocabulary's size."""
+    found, recipe = _custom(work, overrides, _WSJ_COPIES)
+    _trigram(found, 5_000, work)
+    recipe += ["model.leaves=6000", "model.gaussians=96000", "model.min_split_gain=0"]
+    recipe += ["methods=[interclass_mllr]", f"corpus.lm={work / 'lm.arpa'}"]
+    recipe += ["method.interclass_mllr.prior_speakers=284"]
+    steps = {"features": "features", "train": "training", "decode": "the graph, a prior and a table's row"}
+    for stage, task in steps.items():
+        yield Row(f"{_WSJ_COPIES} x speechocean762: {task}", time_adaptkit([stage, *recipe], work))
