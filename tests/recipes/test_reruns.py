@@ -47,7 +47,7 @@ def test_a_rerun_writes_nothing_and_an_option_redoes_only_its_method(reference, 
     tiny.run(settled, "method.mllr.blocks=3")
     after = tiny.stored(settled)
     assert before.items() <= after.items()
-    made = sorted(path.parent.name for path in after.keys() - before.keys() if path.parent.name != "words")
+    made = sorted(path.parent.name for path in after.keys() - before.keys())
     assert made == 4 * ["adaptation"] + 4 * ["hypotheses"]  # two speakers at two amounts
     assert set(tiny.results(settled).query("method == 'mllr'").setting) == {"blocks=3"}
 
