@@ -17,13 +17,14 @@ from adaptkit.corpora import mandarin
 from adaptkit.corpora.base import GENDERS, Context, Corpus, CorpusOptions, Group, Speaker, Utterance
 from adaptkit.corpora.omissions import Omissions
 from adaptkit.corpora.orthography import Speller, is_spelled_out, letter_lexicon
-from adaptkit.corpora.roots import absolute, find_root
+from adaptkit.corpora.roots import find_root
 from adaptkit.corpora.splits import assign_roles, evenly_spaced
 from adaptkit.corpora.unknown_words import with_open_vocabulary
 from adaptkit.errors import InputError, file_error
 from adaptkit.formats.audio import Audio
 from adaptkit.formats.text import read_table
 from adaptkit.lang.lexicon import Lexicon, read_lexicon
+from adaptkit.runtime.files import absolute
 from adaptkit.runtime.options import PositiveInt
 
 log = logging.getLogger(__name__)

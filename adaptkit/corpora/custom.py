@@ -8,12 +8,12 @@ from pathlib import Path
 
 from adaptkit.corpora.base import Context, Corpus, CorpusOptions, Group, Speaker
 from adaptkit.corpora.entries import speakers_of, utterances_of
-from adaptkit.corpora.roots import absolute
 from adaptkit.corpora.sets import read_set
 from adaptkit.corpora.splits import assign_roles, hold_out
 from adaptkit.errors import InputError, file_error
 from adaptkit.formats.kaldi_data import Entry
 from adaptkit.lang.lexicon import read_lexicon
+from adaptkit.runtime.files import absolute
 from adaptkit.runtime.options import Count
 
 _FEWEST_TO_TRAIN = 2

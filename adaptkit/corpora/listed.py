@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from adaptkit.corpora.base import GENDERS, CorpusOptions, Gender, Speaker, Utterance
-from adaptkit.corpora.roots import absolute, find_root
+from adaptkit.corpora.roots import find_root
 from adaptkit.corpora.splits import assign_roles, hold_out
 from adaptkit.errors import InputError, file_error
 from adaptkit.formats.text import find_path, read_lines
+from adaptkit.runtime.files import absolute
 from adaptkit.runtime.options import PositiveInt
 
 

@@ -11,17 +11,12 @@ from adaptkit.corpora.base import CorpusOptions
 from adaptkit.errors import InputError, file_error
 from adaptkit.formats.download import download
 from adaptkit.runtime.artefact import Artefact
-from adaptkit.runtime.files import atomic_path, expand_user, file_digest, file_stamp, remove
+from adaptkit.runtime.files import absolute, atomic_path, file_digest, file_stamp, remove
 from adaptkit.runtime.store import Key, Store, make_key
 
 log = logging.getLogger(__name__)
 
 ROOT_VARIABLE = "ADAPTKIT_CORPORA"
-
-
-def absolute(path: Path) -> Path:
-    """A path that the user typed, made absolute."""
-    return expand_user(path).resolve()
 
 
 def find_root(

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from adaptkit.corpora.base import Utterance
 from adaptkit.corpora.entries import utterances_of
-from adaptkit.corpora.roots import absolute
 from adaptkit.errors import file_error
 from adaptkit.formats.audio import AUDIO_SUFFIXES, Audio
 from adaptkit.formats.kaldi_data import Entry, is_data_dir, read_data_dir
 from adaptkit.formats.manifests import find_manifest, is_manifest, read_manifests
 from adaptkit.formats.text import find_path, read_text
+from adaptkit.runtime.files import absolute
 
 log = logging.getLogger(__name__)
 

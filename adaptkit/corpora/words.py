@@ -18,10 +18,11 @@ from typing import Annotated
 from annotated_types import Ge
 
 from adaptkit.corpora.base import GENDERS, Context, Corpus, CorpusOptions, Gender, Speaker, Utterance
-from adaptkit.corpora.roots import absolute, find_root
+from adaptkit.corpora.roots import find_root
 from adaptkit.errors import InputError, file_error, unknown_name
 from adaptkit.formats.audio import AUDIO_SUFFIXES, Audio
 from adaptkit.formats.text import find_path, read_table
+from adaptkit.runtime.files import absolute
 
 log = logging.getLogger(__name__)
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from adaptkit.enrolment.enrol import enrolments, safe_names
-from adaptkit.enrolment.model import Model, as_path, load_model
+from adaptkit.enrolment.model import Model, load_model
 from adaptkit.enrolment.priors import DEFAULT_METHOD, fit_prior
 from adaptkit.errors import InputError, file_error, unknown_name
 from adaptkit.formats.ctm import ctm_lines
 from adaptkit.formats.textgrid import textgrid
-from adaptkit.runtime.files import write_text
+from adaptkit.runtime.files import as_path, write_text
 from adaptkit.runtime.jobs import use_one_thread
 
 log = logging.getLogger(__name__)

@@ -12,12 +12,13 @@ from typing import Any
 
 from adaptkit.engines.adaptation import Speech
 from adaptkit.engines.base import Engine
-from adaptkit.enrolment.model import Model, PathLike, as_model, as_path
+from adaptkit.enrolment.model import Model, PathLike, as_model
 from adaptkit.enrolment.priors import choose_adapter
 from adaptkit.enrolment.recordings import Recordings, comparable
 from adaptkit.errors import InputError, file_error
 from adaptkit.methods.base import Adaptation
 from adaptkit.report.scoring import count_errors
+from adaptkit.runtime.files import as_path
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from adaptkit.engines.base import Engine, ModelFiles, scratch_folder
 from adaptkit.errors import InputError, file_error
-from adaptkit.runtime.files import expand_user
+from adaptkit.runtime.files import as_path
 
 BUNDLED = "pocketsphinx"
 
@@ -78,7 +78,7 @@ def locate(model: str | Path) -> Path:
         from adaptkit.engines.sphinx.pocket import bundled
 
         return bundled("en-us")
-    path = expand_user(model).absolute()
+    path = as_path(model)
     if not path.exists():
         raise file_error(path, f"no such model; give a model's folder, or the word {BUNDLED}")
     return path.parent if path.name in ("final.mdl", "mdef", "model.npz") else path

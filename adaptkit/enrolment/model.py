@@ -15,16 +15,12 @@ from adaptkit.enrolment.loading import locate, open_engine
 from adaptkit.enrolment.recordings import Recordings, open_recordings
 from adaptkit.errors import file_error
 from adaptkit.formats.ctm import Interval
-from adaptkit.runtime.files import expand_user
+from adaptkit.runtime.files import as_path
 from adaptkit.runtime.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
-
-
-def as_path(path: PathLike) -> Path:
-    return expand_user(path).absolute()
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,11 @@ import yaml
 
 from adaptkit.engines.adaptation import Adapter, Speech, fit_priors
 from adaptkit.engines.base import Engine
-from adaptkit.enrolment.model import Model, PathLike, as_model, as_path
+from adaptkit.enrolment.model import Model, PathLike, as_model
 from adaptkit.errors import InputError, file_error, unknown_name
 from adaptkit.methods.base import Prior
 from adaptkit.runtime.artefact import Artefact, DamagedArtefact, read_artefact, write_artefact
+from adaptkit.runtime.files import as_path
 from adaptkit.runtime.progress import progress_bar
 from adaptkit.stages.config import CONF_DIR, choices
 from adaptkit.stages.settings import Setting, make_setting

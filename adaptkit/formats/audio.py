@@ -34,7 +34,7 @@ MAX_OVERSHOOT_SECONDS = 0.5  # how far rounded times may run past a recording's 
 MAX_CHANNELS = 64
 SAMPLE_RATES = range(1000, 384001)
 
-_FULL_SCALE = 32768
+FULL_SCALE = 32768
 _UNKNOWN_SIZE = 0x7FFF0000  # a program that writes WAV to a pipe declares at least this, or zero
 _TRAILING_CHUNKS = (b"", b"LIST", b"id3 ", b"ID3 ", b"cue ")
 _OGG_PAGE_BYTES = 65307  # the most that a page can hold
@@ -222,9 +222,9 @@ def read_audio(audio: Audio, sample_rate: int) -> np.ndarray:
             raise file_error(
                 audio.path, f"is truncated: it declares {info.duration:.2f} s and ends at {ends:.2f} s"
             )
-    if not (plain or (np.abs(block) <= _FULL_SCALE).all()):
+    if not (plain or (np.abs(block) <= FULL_SCALE).all()):
         raise file_error(audio.path, "holds samples that are not finite, or far beyond full scale")
-    block = block.astype(np.float32) if plain else block * _FULL_SCALE
+    block = block.astype(np.float32) if plain else block * FULL_SCALE
     mixed = audio.channel is None and info.channels > 1
     samples: np.ndarray = block.mean(axis=1) if mixed else block[:, audio.channel or 0].copy()
     if not samples.any():

@@ -19,7 +19,7 @@ from adaptkit.runtime.compiled import kernel
 _BLOCK = 32  # frames for which a state is scored at once
 _ENTERED = -1  # where a path came from, if not from a state of its own segment
 _U = np.uint32  # an unsigned index spares numba's test for a negative one
-_signed: Any = np.int64
+_signed: Any = np.int64  # a cast back from _U; as Any, mypy lets its result stand for an int
 
 _SEGMENT = np.dtype(
     [

@@ -98,11 +98,11 @@ def _check_tabbed_words(path: str | Path, lines: Sequence[tuple[int, str]]) -> N
     if all(line.count("\t") == 1 for _, line in lines):
         heads = [(number, line.partition("\t")[0].split()) for number, line in lines]
         spaced = [(n, head) for n, head in heads if len(head) > 1 and not _NUMBER.fullmatch(head[1])]
-        if 0 < 2 * len(spaced) < len(lines) and spaced[0][1][0][0] not in "#;":
+        if 0 < 2 * len(spaced) < len(lines):
             number, head = spaced[0]
-            raise file_error(
-                path, f"the word '{' '.join(head)}' holds a space; write {'_'.join(head)}", number
-            )
+            word = " ".join(head)
+            if not word.startswith(("#", ";")):  # a comment
+                raise file_error(path, f"the word '{word}' holds a space; write {'_'.join(head)}", number)
 
 
 def read_lexicon(path: str | Path, encoding: str | None = None) -> Lexicon:

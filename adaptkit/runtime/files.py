@@ -39,6 +39,16 @@ def expand_user(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
+def absolute(path: Path) -> Path:
+    """A path that the user typed, made absolute, with its links resolved."""
+    return expand_user(path).resolve()
+
+
+def as_path(path: str | os.PathLike[str]) -> Path:
+    """A path that the user typed, made absolute, with its links kept."""
+    return expand_user(path).absolute()
+
+
 def remove(path: Path) -> None:
     """Delete a file or a folder if it exists."""
     if path.is_dir() and not path.is_symlink():

@@ -13,7 +13,6 @@ import numpy as np
 from adaptkit.corpora.base import Context, Corpus
 from adaptkit.corpora.checks import check_utterances, spelled_as, with_training_tags
 from adaptkit.corpora.export import lhotse_manifests, recording_of
-from adaptkit.corpora.roots import absolute
 from adaptkit.errors import file_error, unknown_name
 from adaptkit.formats.arpa import NgramModel, Ngrams, read_arpa
 from adaptkit.formats.audio import audio_info
@@ -21,7 +20,7 @@ from adaptkit.lang.lexicon import Lexicon, lexicon_text
 from adaptkit.lang.vocabulary import describe_counts, within_vocabulary
 from adaptkit.report.results import Provenance
 from adaptkit.runtime.artefact import Artefact
-from adaptkit.runtime.files import file_digest, file_stamp, remove, write_bytes
+from adaptkit.runtime.files import absolute, file_digest, file_stamp, remove, write_bytes
 from adaptkit.runtime.store import make_key
 from adaptkit.stages.config import choices
 from adaptkit.stages.context import System, once

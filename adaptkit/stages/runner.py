@@ -16,7 +16,7 @@ from contextlib import ExitStack
 from types import ModuleType
 
 from adaptkit.errors import InputError
-from adaptkit.runtime.files import expand_user
+from adaptkit.runtime.files import absolute
 from adaptkit.runtime.jobs import keep_freed_memory, use_one_thread
 from adaptkit.runtime.progress import log_to_file
 from adaptkit.stages import STAGE_NAMES
@@ -51,7 +51,7 @@ def open_run(stack: ExitStack, overrides: Sequence[str], swept: Sequence[str] = 
     keep_freed_memory()
     config = compose_config(overrides)
     settings, experiments = Settings.of(config), tuple(read_experiments(config))
-    exp_dir = expand_user(settings.exp_dir).resolve()
+    exp_dir = absolute(settings.exp_dir)
     results_dir = exp_dir / "results" / re.sub(r"[^\w.,=+-]", "_", ",".join(swept))
     stack.enter_context(use_folder(exp_dir))
     jobs = stack.enter_context(open_jobs(config["executor"], settings.nj, exp_dir))

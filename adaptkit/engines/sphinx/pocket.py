@@ -12,12 +12,12 @@ import numpy as np
 
 from adaptkit.engines.base import scratch_folder
 from adaptkit.errors import InputError, file_error, unknown_name
+from adaptkit.formats.audio import FULL_SCALE
 
 # A state alignment fails after the lattice pass has moved the word boundaries, or when narrow beams lose
 # the only path through an accented sentence.
 ALIGNMENT = {"bestpath": False, "beam": 1e-200, "pbeam": 1e-200, "wbeam": 1e-200}
 
-_FULL_SCALE = 32768
 _OUR_NAMES = {"lm_weight": "lw", "insertion_penalty": "wip", "max_active": "maxhmmpf"}
 
 Segment = tuple[str, int, int]
@@ -79,11 +79,11 @@ class CepstrumTap:
         decoder = self._decoder
         if not len(samples):
             return np.zeros((0, decoder.config["ceplen"]), np.float32)
-        if (peak := np.abs(samples).max()) > 2 * _FULL_SCALE:  # a float file may hold any scale
-            samples = samples * (_FULL_SCALE / peak)
+        if (peak := np.abs(samples).max()) > 2 * FULL_SCALE:  # a float file may hold any scale
+            samples = samples * (FULL_SCALE / peak)
         decoder.reinit_feat()  # forgets the noise level of the last recording
         decoder.start_utt()
-        pcm = np.clip(np.rint(samples), -_FULL_SCALE, _FULL_SCALE - 1).astype("<i2")
+        pcm = np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype("<i2")
         decoder.process_raw(pcm.tobytes(), full_utt=True)
         decoder.end_utt()
         (log,) = self._log.iterdir()

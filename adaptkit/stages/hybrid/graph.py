@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adaptkit.corpora.base import Group
-from adaptkit.corpora.roots import absolute
 from adaptkit.errors import InputError
 from adaptkit.formats.arpa import END, START
 from adaptkit.hmm.decoding_graph import build_graph
 from adaptkit.lang.class_bigram import ClassBigram, find_classes, read_classes
 from adaptkit.lang.grammar import Grammar, ngram_grammar
 from adaptkit.runtime.artefact import Artefact
+from adaptkit.runtime.files import absolute
 from adaptkit.runtime.options import PositiveInt
 from adaptkit.runtime.store import Key, make_key
 from adaptkit.stages.context import System, once

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from adaptkit.corpora.base import Group, Role, Speaker, Utterance
-from adaptkit.corpora.roots import absolute
 from adaptkit.corpora.splits import evenly_spaced
 from adaptkit.engines.base import Aligned
 from adaptkit.engines.sphinx import language, pocket
@@ -21,7 +20,7 @@ from adaptkit.formats.audio import read_audio
 from adaptkit.formats.ctm import Interval
 from adaptkit.hmm.listener import Transcript
 from adaptkit.runtime.artefact import Artefact
-from adaptkit.runtime.files import file_digest, file_stamp, write_text
+from adaptkit.runtime.files import absolute, file_digest, file_stamp, write_text
 from adaptkit.runtime.options import PositiveInt, parse_options
 from adaptkit.runtime.store import Key, Store, make_key
 from adaptkit.stages.context import System, once
