@@ -27,9 +27,7 @@ pipeline: gmm         # the kind of recogniser
 pretrained: null      # a model that enroll takes, in place of training
 graph: null           # of a pretrained Kaldi model, as in enroll
 mfcc_conf: null       # likewise
-# Whether a supervised cell's speech is normalised by the mean of the speaker's whole pool. With false it has
-# only its own, as in enroll. null: false for a pretrained model, and true otherwise.
-pool_mean: null
+pool_mean: false      # true: a cell's speech takes its cepstral mean from the speaker's whole pool
 train_speakers: null  # train on the speakers with any of these tags; null for all
 task:
   kind: word  # word, word_loop, phone_loop or isolated

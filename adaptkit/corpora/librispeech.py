@@ -7,9 +7,10 @@ speaker is scored on sentences that the language model can say, and adapted on o
 from __future__ import annotations
 
 import functools
+import itertools
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -29,6 +30,7 @@ from adaptkit.errors import InputError, file_error
 from adaptkit.formats.audio import audio_info
 from adaptkit.lang.lexicon import Lexicon
 from adaptkit.lang.spelling import Speller
+from adaptkit.runtime.arrays import evenly_spaced
 from adaptkit.runtime.artefact import Artefact
 from adaptkit.runtime.files import absolute, file_stamp
 from adaptkit.runtime.options import NonNegative, Positive, PositiveInt
@@ -39,6 +41,7 @@ log = logging.getLogger(__name__)
 _SOURCE = "https://www.openslr.org/12 and /31; corpus.download=true fetches it"
 _LARGE, _SMALL = ("train-clean-100",), ("train-clean-5", "dev-clean")
 _MIN_WORDS = 4  # of a scored sentence
+_LONG_SCORED = 25  # sentences of a long speaker, which leaves about 20 minutes to adapt on
 _GENDER_TAGS = {"f": "female", "m": "male"}
 
 
@@ -53,6 +56,8 @@ class Options(CorpusOptions):
     vocabulary_lm: Path | None = None
     sentences: PositiveInt | None = None
     pool_seconds: tuple[NonNegative, Positive] | None = None
+    train_sentences: PositiveInt | None = None
+    long_speakers: tuple[PositiveInt, ...] = ()
     download: bool = False
     url: str = "https://www.openslr.org/resources"
 
@@ -166,6 +171,40 @@ def _closed_design(
     return [utterance for utterance in both if utterance.speaker in usable]
 
 
+def _long_speakers(
+    options: Options,
+    root: Path,
+    vocabulary: Collection[str],
+    entry: Callable[[str], str | None],
+    encoding: str | None,
+) -> list[Utterance]:
+    """Few of their sentences lie within a small vocabulary, so those that come nearest are scored."""
+    present = {
+        str(number) for number in options.long_speakers if root.joinpath(*_LARGE, str(number)).is_dir()
+    }
+    if len(present) < len(options.long_speakers):
+        lacking = ", ".join(str(n) for n in options.long_speakers if str(n) not in present)
+        log.warning("%s lacks the long speaker(s) %s", root.joinpath(*_LARGE), lacking)
+    omissions, found = Omissions("LibriSpeech"), []
+    for speaker in sorted(present, key=int):
+        read = files.read_set(root.joinpath(*_LARGE), encoding, omissions, speaker)
+        own = [_spelled(utterance, entry) for utterance in read if utterance.words]
+        nearest = sorted(own, key=lambda u: np.mean([word not in vocabulary for word in u.words]))
+        scored = {utterance.id for utterance in nearest[:_LONG_SCORED]}
+        found += [replace(u, role="scored" if u.id in scored else "pool") for u in own]
+    omissions.report()
+    return found
+
+
+def _spelled(utterance: Utterance, entry: Callable[[str], str | None]) -> Utterance:
+    return replace(utterance, words=tuple(entry(word) or word for word in utterance.words))
+
+
+def _thinned(utterances: Sequence[Utterance], most: int | None) -> list[Utterance]:
+    speakers = (list(own) for _, own in itertools.groupby(utterances, lambda utterance: utterance.speaker))
+    return [utterance for own in speakers for utterance in evenly_spaced(own, most or len(own))]
+
+
 def _speakers(
     sets: dict[str, list[Utterance]], options: Options, root: Path, encoding: str | None
 ) -> list[Speaker]:
@@ -199,9 +238,9 @@ def prepare(options: Options, context: Context) -> Corpus:
     speakers = _speakers(sets, options, root, encoding)
     entry = functools.cache(Speller(lexicon.entries).entry)
     trained, tested = (
-        [replace(u, words=tuple(entry(w) or w for w in u.words)) for name in names for u in sets[name]]
-        for names in (training, options.test_sets)
+        [_spelled(u, entry) for name in names for u in sets[name]] for names in (training, options.test_sets)
     )
+    trained = _thinned(trained, options.train_sentences)
     vocabulary, lm = lm_words(options, lexicon, context), None
     if vocabulary is None and (lm := _language_file(options, root, files.TRIGRAM)):
         vocabulary = arpa_words(lm, lexicon, encoding)
@@ -213,6 +252,12 @@ def prepare(options: Options, context: Context) -> Corpus:
         other = options.vocabulary_lm and option_file(root, options.vocabulary_lm, "vocabulary_lm")
         scored = arpa_words(other, lexicon, encoding) if other else vocabulary
         tested = _closed_design(tested, scored, lexicon, options, context)
+    if long := _long_speakers(options, root, vocabulary, entry, encoding):
+        names = dict.fromkeys(utterance.speaker for utterance in long)
+        if twice := [speaker.id for speaker in speakers if speaker.id in names]:
+            raise InputError(f"corpus.long_speakers: {twice[0]} is in corpus.train_sets or corpus.test_sets")
+        speakers += [Speaker(name, "eval", None, frozenset({"long"})) for name in names]
+        tested += long
     if options.trim_lexicon:
         lexicon = lexicon.restricted_to(vocabulary.union(*(u.words for u in (*trained, *tested))))
     heard = {utterance.speaker for utterance in (*trained, *tested)}

@@ -44,9 +44,9 @@ SETS = {
 }
 
 
-def _chapters(folder: Path) -> list[Path]:
+def _chapters(folder: Path, speaker: str = "*") -> list[Path]:
     return sorted(
-        path for path in folder.glob("*/*/") if path.parent.name.isdecimal() and path.name[0] != "."
+        path for path in folder.glob(f"{speaker}/*/") if path.parent.name.isdecimal() and path.name[0] != "."
     )
 
 
@@ -62,10 +62,10 @@ def is_whole(root: Path, name: str) -> bool:
     return sum(len(_recordings(chapter)) for chapter in transcribed) >= SETS[name].utterances
 
 
-def read_set(folder: Path, encoding: str | None, omissions: Omissions) -> list[Utterance]:
+def read_set(folder: Path, encoding: str | None, omissions: Omissions, only: str = "*") -> list[Utterance]:
     """``<speaker>/<chapter>/``, with the recordings and a ``.trans.txt`` of ``ID WORDS`` lines."""
     utterances = []
-    for chapter in _chapters(folder):
+    for chapter in _chapters(folder, only):
         speaker, recordings = chapter.parent.name, _recordings(chapter)
         transcripts, seen = chapter / f"{speaker}-{chapter.name}.trans.txt", set()
         for number, line in read_lines(transcripts, encoding) if transcripts.exists() else ():

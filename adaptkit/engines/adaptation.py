@@ -11,6 +11,7 @@ import numpy as np
 from adaptkit.engines.backend import Aligned, Backend
 from adaptkit.features.front_end import transform_frames
 from adaptkit.hmm.fmllr import estimate_fmllr
+from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.listener import Transcript
 from adaptkit.hmm.stats import SpeakerStats, UtteranceStats
 from adaptkit.methods.base import Adaptation, Adapted, Method, Prior, backed_off, combined_status
@@ -76,6 +77,12 @@ def _start(backend: Backend, normaliser: np.ndarray | None = None) -> Backend:
     return backend if target is None else backend.adapted([Adapted(target, normaliser)])
 
 
+def _models(backend: Backend) -> list[Gaussians]:
+    """Each stream's Gaussians, as a method sees them."""
+    pairs = zip(_start(backend).streams, backend.layouts, strict=True)
+    return [replace(gaussians, layout=layout) for gaussians, layout in pairs]
+
+
 def second_pass(backend: Backend, utterances: Sequence[Aligned]) -> Backend:
     """A speaker-adaptive model under one speaker's fMLLR transform, if there is speech enough for one."""
     _, transform = normalised(backend, [observe(backend, utterance) for utterance in utterances])
@@ -129,7 +136,7 @@ class Adapter:
         if estimate.normaliser is None and not any(adaptation.arrays for adaptation in estimate.streams):
             return self.backend
         start = _start(self.backend, estimate.normaliser)
-        pairs = enumerate(zip(start.streams, estimate.streams, strict=True))
+        pairs = enumerate(zip(_models(self.backend), estimate.streams, strict=True))
         return start.adapted(
             [self.method.apply(gaussians, self._prior(n), own) for n, (gaussians, own) in pairs]
         )
@@ -140,7 +147,7 @@ class Adapter:
             return SpeakerAdaptation.unchanged("too little speech for the model's fMLLR transform")
         streams = [
             self.method.adapt(gaussians, self._prior(n), _stats(speaker, evidence, n))
-            for n, gaussians in enumerate(_start(self.backend).streams)
+            for n, gaussians in enumerate(_models(self.backend))
         ]
         if normaliser is not None and not streams[0].arrays:
             streams = [Adaptation(backed_off(f"fMLLR alone, as {streams[0].reason}"))]
@@ -184,7 +191,7 @@ def _population(backend: Backend, members: Sequence[Member], stream: int) -> Seq
 
 def fit_priors(backend: Backend, method: Method, members: Sequence[Member], rounds: int = 1) -> list[Prior]:
     """A prior for each stream. Each further round realigns every member with their own adapted model."""
-    streams = list(enumerate(_start(backend).streams))
+    streams = list(enumerate(_models(backend)))
     priors = [method.fit(gaussians, _population(backend, members, n)) for n, gaussians in streams]
     for _ in range(1, rounds):
         adapter = Adapter(backend, method, priors)
@@ -195,5 +202,5 @@ def fit_priors(backend: Backend, method: Method, members: Sequence[Member], roun
 
 def fit_left_out(backend: Backend, method: Method, members: Sequence[Member]) -> Iterator[Sequence[Prior]]:
     """For each member in turn, the priors from all the others."""
-    streams = enumerate(_start(backend).streams)
+    streams = enumerate(_models(backend))
     return zip(*(method.fit_left_out(g, _population(backend, members, n)) for n, g in streams), strict=True)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from adaptkit.engines.acoustics import Acoustics
+from adaptkit.features.layout import FeatureLayout
 from adaptkit.formats.ctm import Interval
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.listener import Transcript
@@ -76,6 +77,11 @@ class Backend(ABC):
     @abstractmethod
     def transforms(self) -> tuple[np.ndarray | None, ...]:
         """The ``[A b]`` that each stream's features go through first, if any."""
+
+    @property
+    @abstractmethod
+    def layouts(self) -> tuple[FeatureLayout | None, ...]:
+        """How each stream's features follow from cepstra, if that is known."""
 
     @property
     def normalised_gaussians(self) -> Gaussians | None:

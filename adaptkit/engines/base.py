@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
-from adaptkit.engines.draws import Portion
+from adaptkit.engines.draws import Portion, Sampling
 from adaptkit.engines.speech import Speech
 from adaptkit.methods.base.settings import Setting
 from adaptkit.runtime.jobs import Jobs
@@ -47,6 +47,7 @@ class Cell:
     label: str = "default"  # the setting's name in a table
     amount: str = "0"
     draws: int = 1  # at most: an engine leaves out draws that cannot differ
+    sampling: Sampling = field(default_factory=Sampling)
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,12 @@ class Outcome:
     """One speaker in one draw of a cell."""
 
     subject: Subject
-    words: Sequence[Sequence[str]]  # of each scored utterance
+    words: Sequence[Sequence[str]]  # of each scored utterance, or of those in ``numbers``
     draw: int = 0
     status: str = NO_ADAPTATION
     seconds: float = 0.0  # of speech behind one adaptation
+    numbers: Sequence[int] | None = None
+    measures: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

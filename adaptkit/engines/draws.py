@@ -36,6 +36,29 @@ class Portion:
         return tuple(order[: int(np.searchsorted(held, self.size)) + 1])
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """How an experiment draws its supervised speech."""
+
+    sentence_seconds: tuple[float, float] | None = None  # a number of utterances keeps to these lengths
+    split_draws: bool = False  # each draw scores its share of the utterances, and not all of them
+
+    def eligible(self, portion: Portion, lengths: Sequence[int], frame_seconds: float) -> list[int]:
+        """The utterances to draw from. If too few have the right length, the nearest make up the number."""
+        if self.sentence_seconds is None or portion.timed or portion.size >= len(lengths):
+            return list(range(len(lengths)))
+        seconds = np.multiply(lengths, frame_seconds)
+        off = np.abs(
+            np.log((seconds + frame_seconds) / (seconds.clip(*self.sentence_seconds) + frame_seconds))
+        )
+        return sorted(
+            np.argsort(off, kind="stable")[: max(int(portion.size), int(np.sum(off == 0)))].tolist()
+        )
+
+    def scored(self, count: int, draw: int, draws: int) -> tuple[int, ...]:
+        return tuple(range(draw, count, draws) if self.split_draws else range(count))
+
+
 def shuffled(count: int, speaker: str, draw: int, seed: int) -> list[int]:
     return np.random.default_rng([seed, draw, zlib.crc32(speaker.encode())]).permutation(count).tolist()
 

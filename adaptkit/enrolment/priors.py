@@ -78,7 +78,7 @@ def choose_adapter(
             raise file_error(path, f"it is a prior for method={meta['method']}, not for {method}")
         fitted = _setting(meta["method"], meta["options"], backend)
         setting = _setting(meta["method"], {**meta["options"], **options}, backend)
-        if meta["revision"] != setting.method.revision:
+        if meta["revision"] not in (setting.method.revision, *setting.method.older_priors):
             raise file_error(path, f"it was fitted by another version of {setting.name}: fit it again")
         if setting.method.fit_options() != fitted.method.fit_options():
             raise file_error(path, f"it was fitted with other options: {fitted.method.fit_options()}")

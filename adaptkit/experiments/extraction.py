@@ -17,8 +17,7 @@ from adaptkit.runtime.files import file_stamp
 from adaptkit.runtime.jobs import Jobs
 from adaptkit.runtime.store import Key, Store, make_key
 
-_REVISION = 2
-_MP3_REVISION = 2  # the first cut some files short; a revision of its own spares other users a retraining
+_REVISION = 3
 _TRAINING_BLOCK = 500  # a training speaker with more utterances counts as several, to bound a job's memory
 
 Blocks = dict[tuple[str, Role], list[Speech]]
@@ -67,8 +66,7 @@ def _fingerprint(utterance: Utterance, from_audio: bool) -> object:
     if from_audio:
         if (audio := utterance.audio) is None:
             raise InputError(f"utterance {utterance.id} has no audio, which this recogniser needs")
-        revision = [_MP3_REVISION] if audio.path.lower().endswith(".mp3") else []
-        return [vars(audio), None if audio.pipe else file_stamp(audio.path), *revision]
+        return [vars(audio), None if audio.pipe else file_stamp(audio.path)]
     if utterance.features is None:
         raise InputError(f"features.source=archive, but no feats.scp lists utterance {utterance.id}")
     return [utterance.features, file_stamp(split_entry(utterance.features)[0])]

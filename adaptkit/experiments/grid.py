@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from adaptkit.engines.base import Engine, Mode
+from adaptkit.engines.draws import Sampling
 from adaptkit.hmm.decoding_graph import GraphKind
 from adaptkit.methods.base.settings import Setting
 from adaptkit.runtime.options import Positive, PositiveInt, describe_options
@@ -56,6 +57,7 @@ class Experiment:
     lm_weight_scale: float  # multiplies the LM weight that the development speakers chose
     skip: str | None  # why it cannot run on this corpus
     rows: tuple[Row, ...]
+    sampling: Sampling
 
 
 @dataclass(frozen=True)

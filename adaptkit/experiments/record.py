@@ -10,6 +10,7 @@ import dataclasses
 import importlib.metadata
 import logging
 import platform
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from adaptkit.report.record import RECORD_VERSION, Line, Record, Section, make_r
 from adaptkit.report.results import ExperimentResult, Trial
 from adaptkit.report.scores import Scores
 from adaptkit.report.tables import frame_to_csv
+from adaptkit.runtime.arrays import averaged
 from adaptkit.runtime.artefact import Artefact, DamagedArtefact, read_artefact, write_artefact
 from adaptkit.runtime.files import remove, write_text
 from adaptkit.runtime.options import describe_options
@@ -131,6 +133,12 @@ def _lines(rows: Sequence[Row], result: ExperimentResult) -> list[Line]:
                 line.settings[amount] = setting
             else:
                 line.skipped[amount] = skipped[key]
+    measures = defaultdict(list)
+    for trial in result.trials:
+        measures[trial.method, trial.setting, trial.amount].append(trial.measures)
+    for line in lines.values():
+        found = ((a, averaged(measures[line.method, setting, a])) for a, setting in line.settings.items())
+        line.measures.update((amount, own) for amount, own in found if own)
     return [line for line in lines.values() if line.settings or line.skipped]
 
 

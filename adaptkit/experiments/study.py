@@ -13,12 +13,15 @@ from adaptkit.errors import InputError
 from adaptkit.experiments.extraction import Blocks
 from adaptkit.experiments.grid import DecodeOptions, Experiment, Row
 from adaptkit.experiments.task import Task
+from adaptkit.experiments.tuning import at_edges, choose
 from adaptkit.report.results import ExperimentResult, Provenance, Recognised, Skipped, Trial
 from adaptkit.report.scoring import count_errors
 from adaptkit.runtime.options import describe_options
 from adaptkit.search.decoder import SearchOptions
 
 log = logging.getLogger(__name__)
+
+_SEARCHED = ("lm_weight", "insertion_penalty")
 
 
 def subjects_of(corpus: Corpus, blocks: Blocks, *, score_pool: bool = False) -> list[Subject]:
@@ -63,46 +66,40 @@ class Study:
         return f"{self.task.corpus.title} has no evaluation speaker tagged {' or '.join(tags)}"
 
     def baseline(self, search: SearchOptions | None) -> Cell:
-        return Cell(
-            self.experiment.mode, self.subjects("eval"), self.subjects("dev") + self.subjects("eval"), search
-        )
+        experiment, peers = self.experiment, self.subjects("dev") + self.subjects("eval")
+        return Cell(experiment.mode, self.subjects("eval"), peers, search, sampling=experiment.sampling)
 
     def _recognised(self, outcome: Outcome) -> tuple[Recognised, ...]:
         speech, task = outcome.subject.scored, self.task
-        triples = zip(speech.ids, speech.transcripts, outcome.words, strict=True)
         return tuple(
-            Recognised(name, task.reference(said), task.hypothesis(heard)) for name, said, heard in triples
+            Recognised(speech.ids[n], task.reference(speech.transcripts[n]), task.hypothesis(heard))
+            for n, heard in zip(outcome.numbers or speech.numbers, outcome.words, strict=True)
         )
 
     def errors(self, outcome: Outcome) -> int:
         return sum(count_errors([(u.reference, u.hypothesis) for u in self._recognised(outcome)]))
 
     def _on_development(self, cell: Cell) -> Cell:
-        return replace(
-            cell, subjects=self.subjects("dev"), draws=cell.draws if self.engine.tunes_on_every_draw else 1
-        )
+        every = self.engine.tunes_on_every_draw or cell.sampling.split_draws
+        return replace(cell, subjects=self.subjects("dev"), draws=cell.draws if every else 1)
 
     def _contested(self, contests: Sequence[Sequence[Cell]]) -> list[Cell]:
         return [cell for cells in contests if len(cells) > 1 and self.subjects("dev") for cell in cells]
 
-    def _best(self, contests: Sequence[Sequence[Cell]]) -> list[Cell]:
-        """Of each list, the cell with fewest errors on the development speakers. The first wins a tie."""
+    def _best(self, contests: Sequence[Sequence[Cell]], steady: bool = False) -> list[Cell]:
+        """Of each list, the cell that the development speakers choose."""
         tried, errors = self._contested(contests), {}
-        for cell, outcomes in zip(
-            tried, self.engine.recognise(list(map(self._on_development, tried))), strict=True
-        ):
-            errors[cell] = sum(map(self.errors, outcomes))
-            options = (
-                cell.setting
-                and f"{cell.setting.name} {describe_options(cell.setting.options)}, amount {cell.amount}"
-            )
-            log.debug(
-                "%s: %d errors on development speakers with %s",
-                self.experiment.name,
-                errors[cell],
-                options or cell.search,
-            )
-        return [min(cells, key=lambda cell: errors.get(cell, 0)) for cells in contests]
+        heard = self.engine.recognise(list(map(self._on_development, tried)))
+        for cell, outcomes in zip(tried, heard, strict=True):
+            errors[cell] = [
+                sum(self.errors(o) for o in outcomes if o.subject is subject)
+                for subject in self.subjects("dev")
+            ]
+            setting = cell.setting
+            what = setting and f"{setting.name} {describe_options(setting.options)}, amount {cell.amount}"
+            message = "%s: %d errors on development speakers with %s"
+            log.debug(message, self.experiment.name, sum(errors[cell]), what or cell.search)
+        return [cells[choose([errors.get(cell, []) for cell in cells], steady)] for cells in contests]
 
     @cached_property
     def _untuned(self) -> bool:
@@ -116,13 +113,13 @@ class Study:
 
     @cached_property
     def search(self) -> SearchOptions | None:
-        """The LM weight, then the penalty, that give the unadapted recogniser fewest errors."""
+        """The LM weight, then the penalty, that suit the unadapted recogniser."""
         if (options := self.decode) is None:
             return None
         search, scale = options.first, self.experiment.lm_weight_scale
-        for name in () if self._untuned else ("lm_weight", "insertion_penalty"):
+        for name in () if self._untuned else _SEARCHED:
             cells = [self.baseline(replace(search, **{name: value})) for value in options.values(name)]
-            search = self._best([cells])[0].search or search
+            search = self._best([cells], steady=True)[0].search or search
         # The beam is in the LM's units, so it is scaled back to stay as wide for the acoustic scores.
         return replace(search, lm_weight=search.lm_weight * scale, beam=search.beam / scale)
 
@@ -158,6 +155,25 @@ class Study:
         """Of the evaluation speakers: the baseline, then each row and amount at its chosen setting."""
         return [self.baseline(self.search), *self._best(self._contests[0])]
 
+    def _edges(self) -> list[str]:
+        """Warn of the choices that a longer list might have bettered."""
+        found: dict[str, list[str]] = {}
+        if (search := self.search) and self.decode:
+            unscaled = replace(search, lm_weight=search.lm_weight / self.experiment.lm_weight_scale)
+            listed = {name: self.decode.values(name) for name in _SEARCHED}
+            found |= {f"decode.{edge}": [] for edge in at_edges(listed, vars(unscaled), signed=True)}
+        for cells, best in zip(self._contests[0], self.cells[1:], strict=True):
+            tried = [cell.setting.options for cell in cells if cell.setting]
+            assert best.setting
+            for edge in at_edges({n: [own[n] for own in tried] for n in tried[0]}, best.setting.options):
+                found.setdefault(f"{best.setting.name}.{edge}", []).append(best.amount)
+        if not found or not self.subjects("dev"):
+            return []
+        edges = (edge + f" at {', '.join(dict.fromkeys(at))}" * bool(at) for edge, at in found.items())
+        note = f"Chosen at the edge of its list, so a better value may lie beyond: {'; '.join(edges)}."
+        log.warning("%s: %s", self.experiment.name, note)
+        return [note]
+
     def _notes(self) -> list[str]:
         notes, scale = (
             self.engine.notes(self.cells, self.experiment.speakers),
@@ -165,6 +181,7 @@ class Study:
         )
         dev = f"options chosen on {len(self.subjects('dev'))} development speakers."
         tuning = "no development speakers to tune on." if self._untuned else dev
+        notes += self._edges()
         if (search := self.search) is None:
             return notes + [tuning.capitalize()] * self._untuned
         scaled = "" if scale == 1 else f" ({scale:g} times the best)"
@@ -195,6 +212,7 @@ class Study:
                 seconds=outcome.seconds,
                 gender=outcome.subject.gender,
                 options=cell.setting.options if cell.setting else {},
+                measures=outcome.measures,
             )
             for cell, outcomes in zip(self.cells, self.engine.recognise(self.cells), strict=True)
             for outcome in outcomes

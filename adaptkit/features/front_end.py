@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from adaptkit.features.digital_silence import dithered, silent_frames
+from adaptkit.features.layout import FeatureLayout
 from adaptkit.features.mfcc import MfccOptions, mfcc
 from adaptkit.features.pitch import PitchOptions, pitch_features, track_pitch
 from adaptkit.runtime.store import LATER
@@ -82,10 +83,19 @@ class FrontEnd:
     def same_as(self, other: FrontEnd) -> bool:
         return all(np.array_equal(value, vars(other)[name]) for name, value in vars(self).items())
 
+    @property
+    def _copies(self) -> int:
+        return 1 + (sum(self.context) if self.context else self.options.deltas)
+
     def input_width(self, dim: int) -> int:
         """How many columns of cepstra and pitch become the ``dim`` of a model."""
-        copies = 1 + (sum(self.context) if self.context else self.options.deltas)
-        return (dim if self.projection is None else self.projection.shape[1]) // copies
+        return (dim if self.projection is None else self.projection.shape[1]) // self._copies
+
+    def layout(self, dim: int) -> FeatureLayout:
+        copies = self._copies
+        mixing = np.eye(dim) if self.projection is None else self.projection
+        mixing = mixing[:, : copies * self.input_width(dim)].astype(np.float64)
+        return FeatureLayout(self.options.mfcc, mixing, copies, "spliced" if self.context else "deltas")
 
     def _normalise(self, cepstra: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
         """Digital silence becomes dither, and counts in no mean."""

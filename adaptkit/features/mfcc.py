@@ -14,6 +14,7 @@ from adaptkit.runtime.options import Fraction, NonNegative, Positive, PositiveIn
 
 _FLOOR = np.finfo(np.float32).eps
 _BLOCK = 256  # frames analysed together, which keeps their spectra in the cache
+_LOW_STRETCH, _HIGH_STRETCH = 80.0, 500.0  # Hz; with Kaldi's defaults, its --vtln-low and --vtln-high
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,25 @@ def _mel(hertz: np.ndarray | float) -> np.ndarray:
     return 1127 * np.log1p(np.asarray(hertz) / 700)
 
 
+def filter_corners(options: MfccOptions, warp: float = 1.0) -> np.ndarray:
+    """In mels, the filters' centres between the bank's two ends.
+
+    A ``warp`` divides their frequencies, as Kaldi's ``--vtln-warp`` does, but for a stretch at either end.
+    """
+    low, high = options.low_freq, options.top_freq
+    corners = np.linspace(_mel(low), _mel(high), options.num_mel_bins + 2)
+    if warp == 1:
+        return corners
+    knees = np.array([(low + _LOW_STRETCH) * max(1, warp), (high - _HIGH_STRETCH) * min(1, warp)])
+    return _mel(np.interp(700 * np.expm1(corners / 1127), [low, *knees, high], [low, *knees / warp, high]))
+
+
+def lifter(options: MfccOptions) -> np.ndarray:
+    """What each cepstrum is multiplied by."""
+    size, orders = options.cepstral_lifter, np.arange(options.num_ceps)
+    return 1 + size / 2 * np.sin(np.pi * orders / size) if size else np.ones(len(orders))
+
+
 @functools.cache
 def _analysis(options: MfccOptions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The window, the (bins, filters) mel bank, and the (filters, ceps) liftered cosine transform."""
@@ -67,14 +87,13 @@ def _analysis(options: MfccOptions) -> tuple[np.ndarray, np.ndarray, np.ndarray]
         "rectangular": np.ones(length),
     }[options.window]
     bins = _mel(scipy.fft.rfftfreq(1 << (length - 1).bit_length(), 1 / options.sample_rate))
-    corners, step = np.linspace(
-        _mel(options.low_freq), _mel(options.top_freq), options.num_mel_bins + 2, retstep=True
-    )
+    corners = filter_corners(options)
+    step = (corners[-1] - corners[0]) / (len(corners) - 1)
     bank = np.maximum(0, 1 - np.abs(bins[:, None] - corners[1:-1]) / step)
-    cosines = scipy.fft.dct(np.eye(options.num_mel_bins), norm="ortho")[:, : options.num_ceps]
-    if lifter := options.cepstral_lifter:
-        cosines = cosines * (1 + lifter / 2 * np.sin(np.pi * np.arange(options.num_ceps) / lifter))
-    return window.astype(np.float32), bank.astype(np.float32), cosines.astype(np.float32)
+    cosines = scipy.fft.dct(np.eye(options.num_mel_bins), norm="ortho")[:, : options.num_ceps] * lifter(
+        options
+    )
+    return window.astype(np.float32), bank, cosines
 
 
 @vector_kernel
@@ -104,7 +123,12 @@ def _cut_frames(
 
 @kernel
 def _power(spectrum: np.ndarray) -> np.ndarray:
-    return spectrum.real * spectrum.real + spectrum.imag * spectrum.imag
+    """In double precision, so that the cepstra do not show how the machine's BLAS adds."""
+    power = np.empty(spectrum.shape)
+    for t in range(len(spectrum)):
+        for k, value in enumerate(spectrum[t]):
+            power[t, k] = value.real * value.real + value.imag * value.imag
+    return power
 
 
 def mfcc(samples: np.ndarray, options: MfccOptions) -> np.ndarray:

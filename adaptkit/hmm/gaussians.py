@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from adaptkit.features.layout import FeatureLayout
+
 
 @dataclass(frozen=True, eq=False)
 class Gaussians:
@@ -20,6 +22,7 @@ class Gaussians:
     phone: np.ndarray  # (G,) int32, an index into phone_names
     speech: np.ndarray  # (G,) bool, False for silence and noise
     phone_names: tuple[str, ...]  # without word-position marks
+    layout: FeatureLayout | None = None  # how the features follow from cepstra, where that is known
 
     def __len__(self) -> int:
         return len(self.means)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from adaptkit.features.front_end import FeatureOptions, FrontEnd
+from adaptkit.features.layout import FeatureLayout
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.model import AcousticModel, ContextTree, PhoneSet
 from adaptkit.lang.lexicon import Lexicon, Pronunciation
@@ -32,6 +34,12 @@ class Recogniser:
     model: AcousticModel
     lexicon: Lexicon
     unnormalised: Gaussians | None = None
+
+    @cached_property
+    def layout(self) -> FeatureLayout | None:
+        """None if another tool made the features, which need not be cepstra."""
+        front_end = self.front_end
+        return front_end.layout(self.model.gaussians.dim) if front_end.options.source == "audio" else None
 
     @property
     def unadapted(self) -> AcousticModel:

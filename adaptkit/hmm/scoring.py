@@ -73,16 +73,26 @@ def score_state(
     first: int,
     last: int,
     powers: np.ndarray,
+    exact: tuple[np.ndarray, np.ndarray],
     tile: np.ndarray,
     work: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Score the mixture in rows ``first`` to ``last``. ``tile`` has room for one Gaussian more."""
-    # BLAS rounds a product of one row differently, so a single Gaussian takes a neighbour along.
-    start = max(0, min(first, last - 2))
-    rows = coefficients[start : max(last, start + 2)]
-    np.dot(rows, powers, tile[: len(rows)])
-    _log_sum_exp(tile, first - start, last - start, work, out)
+    """Score the mixture in rows ``first`` to ``last``, for float64 ``powers``.
+
+    The product is rounded from double precision, which hides how the machine's BLAS adds. Training would
+    otherwise take another path at the first near tie, and end at another model.
+    """
+    count = last - first
+    rows, product = exact[0][:count], exact[1][:count]
+    for g in range(count):
+        for d in range(rows.shape[1]):
+            rows[g, d] = coefficients[first + g, d]
+    np.dot(rows, powers, product)
+    for g in range(count):
+        for t in range(tile.shape[1]):
+            tile[g, t] = product[g, t]
+    _log_sum_exp(tile, 0, count, work, out)
 
 
 @vector_kernel

@@ -74,8 +74,9 @@ def viterbi(
     junction = np.full(len(band_end), np.inf)
     junction[0] = 0
     scores, scored = np.empty((len(offsets) - 1, _BLOCK), np.float32), np.full(len(offsets) - 1, -1, np.int32)
-    powers = np.zeros((coefficients.shape[1], _BLOCK), np.float32)
-    tile = np.empty((np.max(offsets[1:] - offsets[:-1]) + 1, _BLOCK), np.float32)
+    powers = np.zeros((coefficients.shape[1], _BLOCK))
+    tile = np.empty((np.max(offsets[1:] - offsets[:-1]), _BLOCK), np.float32)
+    exact = np.empty((len(tile), len(powers))), np.empty(tile.shape)
     work, live = np.empty((2, _BLOCK), np.float32), np.empty(len(graph), np.uint32)
     # Only the band of each frame is ever written, so only that part of these takes memory.
     came_from = np.empty((len(frames), *hmm_states.shape), np.int8)
@@ -97,7 +98,9 @@ def viterbi(
                 for s in tied[g, : segment.size]:
                     if scored[s] != block:
                         scored[s] = block
-                        score_state(coefficients, offsets[s], offsets[s + 1], powers, tile, work, scores[s])
+                        score_state(
+                            coefficients, offsets[s], offsets[s + 1], powers, exact, tile, work, scores[s]
+                        )
             entering = junction[segment.source] + segment.entry
             if segment.chain:
                 for state in range(3):

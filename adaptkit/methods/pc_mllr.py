@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from adaptkit.methods.maths.mean_regression import NormalEquations, moved_means,
 from adaptkit.methods.maths.principal_regression import (
     Eigenvectors,
     PrincipalRegression,
-    Scatter,
+    Scale,
     ShrinkTarget,
+    feature_factors,
 )
 from adaptkit.runtime.options import NonNegative, PositiveInt
 
@@ -32,15 +33,20 @@ class EigendomainMllr(Method):
     shrink_toward: ShrinkTarget = "zero"
     frames_per_parameter: NonNegative = 50.0
     adapt_silence: bool = False
+    scale: Scale = field(default="features", kw_only=True)
 
     @abstractmethod
-    def regression(self) -> PrincipalRegression: ...
+    def regression(self, factors: np.ndarray) -> PrincipalRegression: ...
 
     def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
-        members, regression = gaussians.speech | self.adapt_silence, self.regression()
+        members, regression = (
+            gaussians.speech | self.adapt_silence,
+            self.regression(feature_factors(gaussians, self.scale)),
+        )
         equations = NormalEquations.of(gaussians, stats.moments.within(members))
-        scatter = Scatter.of(gaussians, members) if regression.needs_scatter else None
-        return single_adaptation(regression.estimate(equations, scatter))
+        scatter = regression.scatter(gaussians, members)
+        found = single_adaptation(regression.estimate(equations, scatter))
+        return replace(found, measures=regression.measures(scatter))
 
     def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
         return Adapted(gaussians.updated(means=moved_means(gaussians, arrays, self.adapt_silence)))
@@ -50,9 +56,13 @@ class EigendomainMllr(Method):
 class PcMllr(EigendomainMllr):
     components: PositiveInt = 35
 
-    def regression(self) -> PrincipalRegression:
+    def regression(self, factors: np.ndarray) -> PrincipalRegression:
         return PrincipalRegression(
-            self.eigenvectors, self.shrink_toward, self.frames_per_parameter, components=self.components
+            self.eigenvectors,
+            self.shrink_toward,
+            self.frames_per_parameter,
+            factors,
+            components=self.components,
         )
 
 

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from adaptkit.methods.maths.principal_regression import AverageWeight, PrincipalRegression
 from adaptkit.methods.pc_mllr import EigendomainMllr
 from adaptkit.runtime.options import NonNegative
@@ -17,11 +19,12 @@ class WpcMllr(EigendomainMllr):
     average_weight: AverageWeight = 0.9
     kappa: NonNegative | None = None
 
-    def regression(self) -> PrincipalRegression:
+    def regression(self, factors: np.ndarray) -> PrincipalRegression:
         return PrincipalRegression(
             self.eigenvectors,
             self.shrink_toward,
             self.frames_per_parameter,
+            factors,
             kappa=self.kappa,
             average_weight=self.average_weight,
         )

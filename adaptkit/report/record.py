@@ -27,6 +27,7 @@ class Line:
     tuned: list[str] = field(default_factory=list)
     settings: dict[str, str] = field(default_factory=dict)  # amount: the setting in results.csv
     skipped: dict[str, str] = field(default_factory=dict)  # amount: why
+    measures: dict[str, dict[str, Any]] = field(default_factory=dict)  # amount: the trials' average of each
 
     @property
     def label(self) -> str:

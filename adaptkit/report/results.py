@@ -31,6 +31,7 @@ class Trial:
     seconds: float = 0.0  # of speech behind one adaptation
     gender: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)  # those in force, after tuning
+    measures: Mapping[str, Any] = field(default_factory=dict)  # what the method noted
 
 
 @dataclass(frozen=True)

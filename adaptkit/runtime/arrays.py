@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TypeVar
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,15 @@ def evenly_spaced(items: Sequence[_Item], count: int) -> list[_Item]:
     """The middle item of each of ``count`` equal stretches; all of them if there are no more than that."""
     count = min(count, len(items))
     return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
+
+
+def averaged(records: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """For each name, the mean of the numbers, or of the lists of them, in the records that have it."""
+    columns = defaultdict(list)
+    for record in records:
+        for name, value in record.items():
+            columns[name].append(value)
+    return {name: np.mean(values, axis=0).tolist() for name, values in columns.items()}
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -88,9 +88,12 @@ def engine(system: System) -> Engine:
         return HybridEngine(
             *common, *_networks(system), _graph(system), {s.id: s.gender for s in corpus(system).speakers}
         )
-    pool_mean = pretrained(system) is None if settings.pool_mean is None else settings.pool_mean
     return GaussianEngine(
-        *common, _handle(system), speech_in(system, "train"), pool_mean, system.sphinx.speaker_step
+        *common,
+        _handle(system),
+        speech_in(system, "train"),
+        bool(settings.pool_mean),
+        system.sphinx.speaker_step,
     )
 
 

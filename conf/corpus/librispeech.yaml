@@ -9,6 +9,8 @@ lm_words: null        # keep this many of that text's commonest words; null: all
 lm_min_counts: []     # drop bigrams, trigrams, ... that it holds less often, as in [2, 3]
 train_sets: null      # null: [train-clean-100] where that is whole, or else [train-clean-5, dev-clean]
 test_sets: [test-clean, test-other]
+train_sentences: null  # at most this many of each training speaker; null for all
+long_speakers: []     # of train-clean-100: test speakers tagged "long", with 20 minutes to adapt on
 download: false       # fetch what the root lacks
 url: https://www.openslr.org/resources
 

@@ -1,3 +1,5 @@
 # @package _global_
-# The class bigram has every word of the lexicon, so the lexicon is cut to those in use.
-corpus: {test_sets: [test-clean], sentences: 20, trim_lexicon: true}
+corpus: {train_sets: [train-clean-5, dev-clean], test_sets: [test-clean], train_sentences: 20}
+model: {monophone: {gaussians: 600, iterations: 12}}
+network: {training: {epochs: 8, bias_epochs: 1, batch: 64}}
+decode: {graph: static, max_active: 1000}

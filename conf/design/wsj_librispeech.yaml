@@ -1,15 +1,7 @@
 # @package _global_
-# test-other has the mismatched speakers of Spoke 3, and test-clean the matched ones of Spoke 0. The pool keeps
-# to sentences of about WSJ's length, since a full matrix from one sentence stands or falls by that.
-corpus: {sentences: 20, pool_seconds: [6, 10]}
+defaults: [librispeech, _self_]
 train_speakers: null
-model: {leaves: 2000, gaussians: 15000}
-
+corpus: {long_speakers: [26, 27, 4088, 4406, 5652, 8226]}
 experiments:
-  s3_supervised: &mismatched {speakers: [test-other]}
+  s3_supervised: &mismatched {speakers: [test-other], sentence_seconds: [6, 10], split_draws: true}
   s3_variants: *mismatched
-  s3_sweeps: *mismatched
-  s3_amounts: *mismatched
-  s3_unsupervised: *mismatched
-  s0_supervised: &matched {speakers: [test-clean]}
-  s0_tuned_lm: *matched

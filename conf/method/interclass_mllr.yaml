@@ -10,6 +10,8 @@ fit_kappa: 1000
 fit_average_weight: 1
 fit_eigenvectors: data
 fit_shrink_toward: speaker   # zero, identity, or the speaker's one-class transform
+fit_own_class: learnt        # the transform from a class to itself; identity, as published, suits no shrinking
+scale: features              # of the features in both uses of WPC-MLLR
 fit_frames_per_parameter: 5  # holds for the inter-class transforms too
 
 # Adapting

@@ -14,7 +14,6 @@ model:
   iterations: 18
   early_utterances: 1500
   monophone: {utterances: 400, gaussians: 1500, iterations: 15}
-pool_mean: false
 task: {order: 3}
 decode: {lm_weight: 15, insertion_penalty: 0, beam: 12, max_active: 1000}
 

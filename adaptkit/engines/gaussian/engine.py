@@ -46,6 +46,13 @@ class _Entry:
     fit: Fit | None
 
 
+def _in_order(entries: Sequence[_Entry]) -> list[Plan]:
+    """Plans that share a prior, and then a speaker, go together: a job keeps the last of each in memory."""
+    return sorted(
+        (e.plan for e in entries), key=lambda p: (p.prior.digest if p.prior else "", p.scored.speaker)
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class GaussianEngine(Engine):
     handle: Handle
@@ -83,7 +90,10 @@ class GaussianEngine(Engine):
         return self._sources.setdefault((handle, speech.key, recognised), Source(handle, speech, recognised))
 
     def _drawn(self, cell: Cell, pool: Speech, draw: int) -> Excerpt:
-        picked = draw_pool(self.portion(cell), pool.lengths, pool.speaker, draw, self.seed)
+        portion = self.portion(cell)
+        eligible = cell.sampling.eligible(portion, pool.lengths, self.frame_seconds)
+        drawn = draw_pool(portion, [pool.lengths[n] for n in eligible], pool.speaker, draw, self.seed)
+        picked = tuple(eligible[n] for n in drawn)
         return (self.source(pool), picked) if self.pool_mean else (self.source(pool.select(picked)), None)
 
     def _fits(self, cell: Cell, setting: Setting[Method], draw: int) -> list[Fit | None]:
@@ -108,7 +118,8 @@ class GaussianEngine(Engine):
         portion, handle = self.portion(cell), self.handle.searching(cell.search)
         # One draw is all there is when an amount takes everything, or puts each utterance in its own group.
         whole = all(portion.measure(lengths) <= portion.size for lengths in self._lengths(cell))
-        for draw in range(1 if whole or (cell.mode, cell.amount) == ("unsupervised", "1") else cell.draws):
+        draws = 1 if whole or (cell.mode, cell.amount) == ("unsupervised", "1") else cell.draws
+        for draw in range(draws):
             for subject, fit in zip(cell.subjects, self._fits(cell, setting, draw), strict=True):
                 scored, prior = subject.scored, fit.key(subject.name) if fit else None
                 if cell.mode == "unsupervised":
@@ -116,7 +127,9 @@ class GaussianEngine(Engine):
                     plan = Plan(handle, setting, prior, self.source(scored, handle), scored, groups)
                 else:
                     source, picked = self._drawn(cell, subject.pool, draw) if subject.pool else (None, None)
-                    plan = Plan(handle, setting, prior, source, scored, [(picked, scored.numbers)])
+                    if not (decoded := cell.sampling.scored(len(scored.ids), draw, draws)):
+                        continue
+                    plan = Plan(handle, setting, prior, source, scored, [(picked, decoded)])
                 yield _Entry(subject, draw, plan, fit)
 
     def entries(self, cell: Cell) -> list[_Entry]:
@@ -141,7 +154,7 @@ class GaussianEngine(Engine):
         ]
         ensure_stats(self.jobs, (entry.plan.source for entry in missing if entry.plan.source))
         self._fit(missing)
-        self.jobs.run(plans.adapt, [entry.plan for entry in missing], "adapting")
+        self.jobs.run(plans.adapt, _in_order(missing), "adapting")
 
     def adapt(self, cells: Sequence[Cell]) -> None:
         self._adapt([entry for cell in cells for entry in self.entries(cell)])
@@ -167,8 +180,12 @@ class GaussianEngine(Engine):
             )
             short = speech is not None and self.portion(cell).exceeds(speech.lengths)
             status = found["status"] + ("; the speaker has less speech than asked for" if short else "")
+            seconds, numbers = (
+                entry.plan.frames * self.frame_seconds,
+                sorted(n for _, own in entry.plan.groups for n in own),
+            )
             yield Outcome(
-                entry.subject, found["words"], entry.draw, status, entry.plan.frames * self.frame_seconds
+                entry.subject, found["words"], entry.draw, status, seconds, numbers, found.get("measures", {})
             )
 
     def recognise(self, cells: Sequence[Cell]) -> list[list[Outcome]]:
@@ -177,7 +194,7 @@ class GaussianEngine(Engine):
         missing = [entry for key, entry in entries.items() if not self.store.has(key)]
         self._fit(missing)
         self._adapt(missing)
-        self.jobs.run(plans.decode, [entry.plan for entry in missing], "decoding")
+        self.jobs.run(plans.decode, _in_order(missing), "decoding")
         return [list(self._outcomes(cell)) for cell in cells]
 
     def notes(self, cells: Sequence[Cell], tags: Collection[str] | None) -> list[str]:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from adaptkit.engines.gaussian.priors import load_priors
 from adaptkit.engines.speech import Speech
 from adaptkit.methods.base import Adaptation, Method, combined_status
 from adaptkit.methods.base.settings import Setting
+from adaptkit.runtime.arrays import averaged
 from adaptkit.runtime.artefact import Artefact
 from adaptkit.runtime.store import Key, make_key
 from adaptkit.search.decoder import SearchOptions
@@ -33,7 +34,7 @@ class Plan:
     scored: Speech
     groups: Sequence[tuple[tuple[int, ...] | None, tuple[int, ...]]]
 
-    @cached_property
+    @functools.cached_property
     def adaptation_key(self) -> Key:
         setting, picked = self.setting, [picked for picked, _ in self.groups]
         method = (setting.version, setting.method, setting.method.fit_options(), setting.loop.iterations)
@@ -41,7 +42,7 @@ class Plan:
             "adaptation", method, self.prior, self.scored.speaker, self.source and self.source.key, picked
         )
 
-    @cached_property
+    @functools.cached_property
     def hypotheses_key(self) -> Key:
         decoded = [numbers for _, numbers in self.groups]
         return make_key("hypotheses", self.adaptation_key, self.handle.identity, self.scored.sound, decoded)
@@ -72,9 +73,9 @@ def adapt(plan: Plan) -> None:
         own |= {} if estimate.normaliser is None else {"normaliser": estimate.normaliser}
         arrays |= {f"{group}/{name}": array for name, array in own.items()}
     statuses = [[adaptation.status for adaptation in estimate.streams] for estimate in estimates]
-    plan.handle.store.save(
-        plan.adaptation_key, Artefact(arrays, {"method": plan.setting.name, "statuses": statuses})
-    )
+    measures = averaged(adaptation.measures for estimate in estimates for adaptation in estimate.streams)
+    meta = {"method": plan.setting.name, "statuses": statuses, "measures": measures}
+    plan.handle.store.save(plan.adaptation_key, Artefact(arrays, meta))
 
 
 def _estimates(stored: Artefact) -> list[SpeakerAdaptation]:
@@ -85,6 +86,11 @@ def _estimates(stored: Artefact) -> list[SpeakerAdaptation]:
         )
         for group, statuses in enumerate(stored.meta["statuses"])
     ]
+
+
+@functools.lru_cache(maxsize=1)
+def _frames(handle: Handle, scored: Speech) -> list[np.ndarray]:
+    return handle.open().frames(scored.cepstra())
 
 
 def _decode_once(plan: Plan, backend: Backend, frames: Sequence[np.ndarray], numbers: Sequence[int]) -> list:
@@ -100,18 +106,18 @@ def _decode_once(plan: Plan, backend: Backend, frames: Sequence[np.ndarray], num
 
 
 def decode(plan: Plan) -> None:
-    store, words = plan.handle.store, dict[int, Sequence[str]]()
-    estimates, frames = (
-        _estimates(store.load(plan.adaptation_key)),
-        plan.handle.open().frames(plan.scored.cepstra()),
-    )
+    store, backend, words = plan.handle.store, plan.handle.open(), dict[int, Sequence[str]]()
+    stored, frames = store.load(plan.adaptation_key), _frames(plan.handle, plan.scored)
+    estimates = _estimates(stored)
     for (_, numbers), estimate in zip(plan.groups, estimates, strict=True):
-        adapted = plan.adapter(plan.handle.open()).apply(estimate)
+        adapted = plan.adapter(backend).apply(estimate)
         words |= dict(zip(numbers, _decode_once(plan, adapted, frames, numbers), strict=True))
-    status = combined_status([estimate.status for estimate in estimates])
-    store.save(
-        plan.hypotheses_key, Artefact(meta={"words": [words[n] for n in sorted(words)], "status": status})
-    )
+    meta = {
+        "words": [words[n] for n in sorted(words)],
+        "status": combined_status([estimate.status for estimate in estimates]),
+        "measures": stored.meta.get("measures", {}),
+    }
+    store.save(plan.hypotheses_key, Artefact(meta=meta))
 
 
 def unadapted_key(handle: Handle, search: SearchOptions | None, scored: Speech) -> Key:

@@ -15,6 +15,7 @@ from adaptkit.engines.backend import Aligned, Backend, Input, log_jacobian
 from adaptkit.engines.gmm.acoustics import GmmAcoustics
 from adaptkit.features.digital_silence import unless_silent
 from adaptkit.features.front_end import analyse, compose_transforms, transform_frames
+from adaptkit.features.layout import FeatureLayout
 from adaptkit.formats import kaldi_stream
 from adaptkit.formats.ctm import Interval
 from adaptkit.hmm.alignment import Alignment as StatePath
@@ -76,6 +77,10 @@ class GmmBackend(Backend):
     @property
     def transforms(self) -> tuple[np.ndarray | None, ...]:
         return (self.transform,)
+
+    @property
+    def layouts(self) -> tuple[FeatureLayout | None, ...]:
+        return (self.origin.recogniser.layout,)
 
     @property
     def normalised_gaussians(self) -> Gaussians | None:

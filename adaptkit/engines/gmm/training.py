@@ -25,7 +25,7 @@ from adaptkit.runtime.files import PARTIAL_SUFFIX
 from adaptkit.runtime.jobs import Jobs
 from adaptkit.runtime.store import Key, Store, make_key
 
-_REVISION = 2
+_REVISION = 3
 
 _Phases = list[tuple[Key, Callable[..., Recogniser]]]
 

@@ -18,6 +18,7 @@ from adaptkit.engines.sphinx.ngram import GRAMMAR_SUFFIXES
 from adaptkit.engines.sphinx.statistics import stream_posteriors
 from adaptkit.errors import InputError, file_error
 from adaptkit.features.front_end import compose_transforms, transform_frames
+from adaptkit.features.layout import FeatureLayout
 from adaptkit.formats.ctm import Interval
 from adaptkit.formats.sphinx_binary import write_mllr_matrix
 from adaptkit.formats.text import UNICODE
@@ -63,6 +64,10 @@ class SphinxBackend(Backend):
     @property
     def transforms(self) -> tuple[np.ndarray | None, ...]:
         return tuple(self._transforms)
+
+    @property
+    def layouts(self) -> tuple[FeatureLayout | None, ...]:
+        return self.model.layout.features(self.model.mfcc)
 
     @property
     def lexicon(self) -> Lexicon:

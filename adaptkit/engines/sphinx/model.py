@@ -9,14 +9,21 @@ from __future__ import annotations
 import codecs
 import logging
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from adaptkit.engines.sphinx.streams import StreamLayout, read_layout, read_parameters, whole_number
+from adaptkit.engines.sphinx.streams import (
+    StreamLayout,
+    filter_bank,
+    read_layout,
+    read_parameters,
+    whole_number,
+)
 from adaptkit.errors import file_error
+from adaptkit.features.mfcc import MfccOptions
 from adaptkit.formats import sphinx_binary as binary
 from adaptkit.formats.sphinx_mdef import ModelDefinition, read_mdef
 from adaptkit.formats.text import UNICODE, read_lines
@@ -43,6 +50,11 @@ class SphinxModel:
     sample_rate: int
     frame_rate: int
     fillers: frozenset[str]  # the words for silence and noise
+    parameters: Mapping[str, str]  # of feat.params
+
+    @property
+    def mfcc(self) -> MfccOptions | None:
+        return filter_bank(self.parameters, self.sample_rate, self.layout.num_ceps)
 
     def senone_weights(self, stream: int, gaussians: Gaussians, senones: np.ndarray | slice) -> np.ndarray:
         """(senones, densities). A change to a codebook's weights scales those of its senones."""
@@ -151,7 +163,9 @@ def read_sphinx_model(folder: Path) -> SphinxModel:
         for name, default in (("samprate", 16000), ("frate", 100))
     )
     fillers = _read_fillers(folder / "noisedict", mdef.phones)
-    return SphinxModel(folder, mdef, streams, codebook, weights, layout, next(rates), next(rates), fillers)
+    return SphinxModel(
+        folder, mdef, streams, codebook, weights, layout, next(rates), next(rates), fillers, parameters
+    )
 
 
 def _projection(layout: StreamLayout, transform: np.ndarray) -> np.ndarray:

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from adaptkit.errors import file_error
+from adaptkit.features.layout import FeatureLayout
+from adaptkit.features.mfcc import MfccOptions
 from adaptkit.formats.sphinx_binary import read_array
 from adaptkit.formats.text import UNICODE, read_lines
 
@@ -70,6 +72,27 @@ class StreamLayout:
         if self.projection is not None:
             vectors = vectors @ self.projection.T
         return [np.ascontiguousarray(vectors[:, columns], np.float32) for columns in self.columns]
+
+    def features(self, mfcc: MfccOptions | None) -> tuple[FeatureLayout | None, ...]:
+        """Each stream's, in terms of the cepstra and their three kinds of difference."""
+        if mfcc is None:
+            return (None,) * len(self.columns)
+        blocks = dict(zip("cdla", np.split(np.eye(4 * self.num_ceps), 4), strict=True))
+        mixing = np.vstack([blocks[part[0]][_COEFFICIENTS[part[1:]]] for part in self.parts])
+        mixing = mixing if self.projection is None else self.projection @ mixing
+        return tuple(FeatureLayout(mfcc, mixing[columns], 4, "differences") for columns in self.columns)
+
+
+def filter_bank(parameters: Mapping[str, str], sample_rate: int, num_ceps: int) -> MfccOptions | None:
+    """The mel bank and lifter of ``feat.params``. None if they are faulty, which PocketSphinx reports."""
+    given = {"nfilt": "40", "lowerf": "133.33334", "upperf": "6855.4976", "lifter": "0", **parameters}
+    try:
+        bins, low, high, lifter = (float(given[name]) for name in ("nfilt", "lowerf", "upperf", "lifter"))
+        return MfccOptions(
+            sample_rate, num_ceps, int(bins), low_freq=low, high_freq=high, cepstral_lifter=lifter
+        )
+    except (ValueError, OverflowError):
+        return None
 
 
 def _subvectors(path: Path, spec: str, width: int) -> tuple[np.ndarray, ...]:

@@ -164,7 +164,8 @@ def _best_split(
         usable = np.flatnonzero(np.minimum(frames, total[0] - frames) >= _MIN_LEAF_FRAMES)
         if len(usable):
             yes = asked[usable] @ by_phone
-            gains = _fit(yes, floor) + _fit(total - yes, floor) - whole
+            # Rounded, so that of the questions which split alike the first wins on every machine.
+            gains = (_fit(yes, floor) + _fit(total - yes, floor) - whole).astype(np.float32)
             best = max(best, (float(gains.max()), key, int(usable[gains.argmax()])))
     return best
 

@@ -79,7 +79,11 @@ def _allocate(frames: np.ndarray, sizes: np.ndarray, total: int) -> np.ndarray:
 def resize_mixtures(
     gaussians: Gaussians, occupancy: np.ndarray, total: int, rng: np.random.Generator
 ) -> Gaussians:
-    """Drop starved Gaussians, and split the heaviest of each state until there are ``total``."""
+    """Drop starved Gaussians, and split the heaviest of each state until there are ``total``.
+
+    All split along the same signs. Were each to draw its own, one split more or less, which rounding can
+    decide, would shift the draws of every later state and so give another model altogether.
+    """
     state = gaussians.state
     rank = np.empty(len(state), np.int64)
     rank[np.lexsort((-occupancy, state))] = np.arange(len(state)) - gaussians.state_offsets[state]
@@ -90,7 +94,7 @@ def resize_mixtures(
     rows = np.repeat(np.arange(len(state)), copies)
     grown = select(gaussians, rows)
     second = np.flatnonzero(np.diff(rows) == 0) + 1
-    step = _SPLIT_DISTANCE * np.sqrt(grown.variances[second]) * rng.choice([-1, 1], (len(second), grown.dim))
+    step = _SPLIT_DISTANCE * np.sqrt(grown.variances[second]) * rng.choice([-1, 1], grown.dim)
     grown.means[second] += step
     grown.means[second - 1] -= step
     weights = grown.weights / copies[rows]

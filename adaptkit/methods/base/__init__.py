@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -37,6 +37,7 @@ class Adaptation:
 
     status: str  # "adapted", "backed off: why" or "unchanged: why"
     arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    measures: Mapping[str, Any] = field(default_factory=dict)  # numbers or lists of them, for the report
 
     @property
     def reason(self) -> str:
@@ -62,6 +63,9 @@ class Method(ABC):
 
     revision: ClassVar[int] = 1
     """Part of every cache key: raise it when the same options start to give another result."""
+
+    older_priors: ClassVar[Collection[int]] = ()
+    """The earlier revisions whose priors, as users stored them, it still adapts with."""
 
     prior_optional: ClassVar[bool] = False
     """Whether ``adapt`` also works with an empty prior, when there is nobody to fit one on."""

@@ -5,9 +5,9 @@ Doh (2000), chapter 5. With identity ``[T d]`` it is one-class MLLR; with no nei
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -23,9 +23,12 @@ from adaptkit.methods.maths.principal_regression import (
     AverageWeight,
     Eigenvectors,
     PrincipalRegression,
+    Scale,
     Scatter,
     ShrinkTarget,
+    feature_factors,
 )
+from adaptkit.runtime.arrays import averaged
 from adaptkit.runtime.files import expand_user, file_digest
 from adaptkit.runtime.options import NonNegative
 
@@ -76,12 +79,23 @@ class InterclassMllr(Method):
     shrink_toward: ShrinkTarget = "zero"
     sample_weight: NonNegative = 0.0
     baseline_frames: NonNegative = 0.0
+    scale: Scale = "features"
+    fit_own_class: Literal["learnt", "identity"] = "learnt"
+
+    revision: ClassVar[int] = 2
+    older_priors: ClassVar[Collection[int]] = (1,)
 
     def fit_options(self) -> Mapping[str, Any]:
         options = {name: value for name, value in vars(self).items() if name.startswith("fit_")}
         is_file = isinstance(self.classes, str) and self.classes != AUTO
         classes = file_digest(expand_user(str(self.classes))) if is_file else self.classes
-        return {"classes": classes, "transform": self.transform, "training": self.training, **options}
+        return {
+            "classes": classes,
+            "transform": self.transform,
+            "training": self.training,
+            "scale": self.scale,
+            **options,
+        }
 
     def _trainer(
         self, gaussians: Gaussians, speakers: Sequence[SpeakerStats], least: int
@@ -92,13 +106,17 @@ class InterclassMllr(Method):
             self.fit_eigenvectors,
             "zero" if self.fit_shrink_toward == "zero" else "identity",
             self.fit_frames_per_parameter,
+            feature_factors(gaussians, self.scale),
             kappa=self.fit_kappa,
             average_weight=self.fit_average_weight,
         )
         ladder = forms("bias" if self.transform == "shift" else self.transform, 1, gaussians.dim)
         classes = phone_classes(gaussians, self.classes)
-        averaged, toward_speaker = self.training == "averaged", self.fit_shrink_toward == "speaker"
-        return InterclassTrainer(gaussians, speakers, classes, ladder, averaged, regression, toward_speaker)
+        return InterclassTrainer(
+            *(gaussians, speakers, classes, ladder, self.training == "averaged", regression),
+            toward_speaker=self.fit_shrink_toward == "speaker",
+            own_class=self.fit_own_class == "learnt",
+        )
 
     def fit(self, gaussians: Gaussians, speakers: Sequence[SpeakerStats]) -> Prior:
         return self._trainer(gaussians, speakers, least=1).prior()
@@ -125,15 +143,15 @@ class InterclassMllr(Method):
             self.eigenvectors,
             self.shrink_toward,
             self.frames_per_parameter,
+            feature_factors(gaussians, self.scale),
             kappa=self.kappa,
             average_weight=self.average_weight,
         )
-        scatters = [Scatter.of(gaussians, m) for m in members] if regression.needs_scatter else []
+        scatters = [found for m in members if (found := regression.scatter(gaussians, m))]
+        targets = list(zip(interclass, shares, strict=True))
+        moved = [_moved_scatter(scatters, *target) if scatters else None for target in targets]
         estimates = [
-            regression.estimate(
-                equations.combined(*target), _moved_scatter(scatters, *target) if scatters else None
-            )
-            for target in zip(interclass, shares, strict=True)
+            regression.estimate(equations.combined(*t), s) for t, s in zip(targets, moved, strict=True)
         ]
         reasons = [estimate.reason for estimate in estimates if estimate.reason]
         if all(estimate.transform is None for estimate in estimates):
@@ -145,8 +163,10 @@ class InterclassMllr(Method):
         identity, counts = identity_transform(gaussians.dim), shares @ equations.frames
         totals = counts + self.baseline_frames
         transforms = [
-            identity if found.transform is None else identity + count / total * (found.transform - identity)
-            for found, count, total in zip(estimates, counts, totals, strict=True)
+            identity
+            if found.transform is None
+            else identity + counts[m] / totals[m] * (found.transform @ interclass[m, m] - identity)
+            for m, found in enumerate(estimates)
         ]
         arrays = {"transforms": np.array(transforms, np.float32), "classes_used": (shares > 0).sum(axis=1)}
         if self.sample_weight:  # (5.28, 5.29), and with the baseline's part (5.31)
@@ -155,7 +175,9 @@ class InterclassMllr(Method):
             weight = totals[prior["classes"][moments.index], None] / self.sample_weight
             means = (weight * regressed + moments.first_order) / (weight + moments.occupancy[:, None])
             arrays |= {"index": moments.index.astype(np.int32), "means": means.astype(np.float32)}
-        return Adaptation(backed_off(max(reasons, key=reasons.count)) if reasons else ADAPTED, arrays)
+        measures = {**averaged(map(regression.measures, moved)), "classes": arrays["classes_used"].mean()}
+        status = backed_off(max(reasons, key=reasons.count)) if reasons else ADAPTED
+        return Adaptation(status, arrays, measures)
 
     def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
         means = moved_means(gaussians, {**arrays, "classes": prior["classes"]}, adapt_silence=False)

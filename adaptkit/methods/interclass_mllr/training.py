@@ -21,7 +21,7 @@ from adaptkit.methods.maths.principal_regression import PrincipalRegression, Sca
 CLOSENESS_SPEAKERS = 10
 """How many of the speakers, evenly spaced, the C x C weights are measured on."""
 
-_WORST_CONDITION = 1e8  # of a speaker's A, which (5.16) inverts
+_MOST_MAGNIFICATION = 100.0  # of a speaker's frames, by the inverse of A in (5.16)
 
 _Sums = dict[str, np.ndarray]
 """What one speaker adds to the estimate. Leaving a speaker out subtracts it."""
@@ -34,12 +34,12 @@ def square(transforms: np.ndarray) -> np.ndarray:
     return np.concatenate([transforms, last], axis=-2)
 
 
-def _if_invertible(transform: np.ndarray | None, otherwise: np.ndarray) -> np.ndarray:
-    return (
-        transform
-        if transform is not None and np.linalg.cond(transform[:, :-1]) < _WORST_CONDITION
-        else otherwise
-    )
+def _if_invertible(transform: np.ndarray | None, otherwise: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """A is measured in each feature's ``unit``, since its singular values otherwise show the front end."""
+    if transform is None:
+        return otherwise
+    smallest = np.linalg.svd(transform[:, :-1] * unit / unit[:, None], compute_uv=False)[-1]
+    return transform if smallest * _MOST_MAGNIFICATION >= 1 else otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,7 @@ class InterclassTrainer:
     averaged: bool  # (5.19) in place of (5.18)
     regression: PrincipalRegression  # of each speaker's own transforms; its threshold also holds for [T d]
     toward_speaker: bool  # it shrinks toward the speaker's one-class transform in place of the identity
+    own_class: bool  # [T d] from a class to itself is learnt too: it holds what that shrinking left out
     _own: dict[int, np.ndarray] = field(default_factory=dict)  # each speaker's own transforms
 
     @functools.cached_property
@@ -77,22 +78,22 @@ class InterclassTrainer:
     @functools.cached_property
     def _scatters(self) -> list[Scatter | None]:
         """Of all speech, then of each class."""
-        needed = self.regression.needs_scatter
-        return [
-            Scatter.of(self.gaussians, m) if needed else None for m in [self.classes >= 0, *self._members]
-        ]
+        return [self.regression.scatter(self.gaussians, m) for m in [self.classes >= 0, *self._members]]
 
     def _own_transforms(self, equations: list[NormalEquations]) -> np.ndarray:
         """A class without an invertible transform takes the speaker's one-class one, or else the identity."""
         identity, everything = identity_transform(self.gaussians.dim), sum(equations[1:], equations[0])
-        overall = _if_invertible(self.regression.estimate(everything, self._scatters[0]).transform, identity)
+        unit = self.gaussians.scale
+        overall = _if_invertible(
+            self.regression.estimate(everything, self._scatters[0]).transform, identity, unit
+        )
         # With this change taken out of the frames, the identity stands for the one-class transform.
         common = (overall - identity) * self.toward_speaker
         transforms = []
         for own, scatter in zip(equations, self._scatters[1:], strict=True):
             rest = replace(own, cross=own.cross - np.einsum("rij,rj->ri", own.grams, common))
             found = self.regression.estimate(rest, scatter).transform
-            transforms.append(_if_invertible(None if found is None else found + common, overall))
+            transforms.append(_if_invertible(None if found is None else found + common, overall, unit))
         return np.array(transforms)
 
     def _read(self, position: int) -> tuple[_Speaker, list[Moments]]:
@@ -147,7 +148,7 @@ class InterclassTrainer:
         solved = sums if self.averaged else self._solve(sums)
         count, dim = len(self._members), self.gaussians.dim
         change = (solved["change"] / np.maximum(solved["found"], 1)[:, None, None, None]).swapaxes(0, 1)
-        change[np.arange(count), np.arange(count)] = 0
+        change[np.arange(count), np.arange(count)] *= self.own_class
         transforms = identity_transform(dim) + change
 
         # (5.25, 5.26). One frame of ratio 1 keeps the weight of a class that nobody spoke defined.

@@ -90,12 +90,16 @@ class InterspeakerMap(PopulationMethod):
             return Adaptation.unchanged("no speech")
         number = member_number(prior, stats)
         member = {} if number is None else {"member": np.array(number)}
+        history = prior["log_likelihood"]
+        measures = {"em_gain": ((history - history[0]) / prior["frames"].sum()).tolist()}
         if member and self.structure == "full":
-            return Adaptation(ADAPTED, member)
+            return Adaptation(ADAPTED, member, measures)
         index, occupancy = moments.index[rows], moments.occupancy[rows]
         offset = moments.first_order[rows] / occupancy[:, None] - gaussians.means[index]
         structure = full if self.structure == "full" else block
-        return Adaptation(ADAPTED, {**member, **structure.add_speaker(prior, index, occupancy, offset)})
+        return Adaptation(
+            ADAPTED, {**member, **structure.add_speaker(prior, index, occupancy, offset)}, measures
+        )
 
     def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
         structure = full if self.structure == "full" else block

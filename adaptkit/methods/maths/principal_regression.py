@@ -6,16 +6,18 @@ Doh (2000), chapter 4. PC-MLLR drops the components with small eigenvalues, and 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from annotated_types import Gt, Le
 
+from adaptkit.errors import InputError
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.regression import SINGULAR, Estimate, Form, extended, first_solvable, forms, solve_rows
 from adaptkit.methods.maths.mean_regression import NormalEquations
 
 Eigenvectors = Literal["model", "data"]
+Scale = Literal["features", "sphinx", "standardised"]
 ShrinkTarget = Literal["zero", "identity"]
 AverageWeight = Annotated[float, Gt(0), Le(1)]
 
@@ -25,18 +27,31 @@ _BISECTIONS = 40
 _WEIGHT_TOLERANCE = 0.01
 
 
+def feature_factors(gaussians: Gaussians, scale: Scale) -> np.ndarray:
+    """(D,): what the features are multiplied by before their components are ranked."""
+    if scale != "sphinx":
+        return np.ones(gaussians.dim) if scale == "features" else 1 / gaussians.scale
+    if gaussians.layout is None or (factors := gaussians.layout.sphinx_scale()) is None:
+        raise InputError("scale=sphinx needs a model of cepstra and their deltas; try scale=standardised")
+    return factors
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Eigenvalues in descending order, and eigenvectors in columns: one set, or one for each row of A."""
+    """Eigenvalues in descending order, and eigenvectors in columns: one set, or one for each row of A.
+
+    They are those of the scaled features, and a vector holds the scaling: it applies to features as they are.
+    """
 
     values: np.ndarray  # (D,) or (D, D)
     vectors: np.ndarray  # (D, D) or (D, D, D)
 
     @staticmethod
-    def of(centred: np.ndarray, uncentred: np.ndarray) -> Basis:
-        values, vectors = np.linalg.eigh(centred)
-        floor = _ROUNDING * np.trace(uncentred, axis1=-2, axis2=-1)[..., None]
-        return Basis(np.where(values > floor, values, 0)[..., ::-1], vectors[..., ::-1])
+    def of(centred: np.ndarray, uncentred: np.ndarray, factors: np.ndarray) -> Basis:
+        scaling = np.outer(factors, factors)
+        values, vectors = np.linalg.eigh(centred * scaling)
+        floor = _ROUNDING * np.trace(uncentred * scaling, axis1=-2, axis2=-1)[..., None]
+        return Basis(np.where(values > floor, values, 0)[..., ::-1], factors[:, None] * vectors[..., ::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +62,14 @@ class Scatter:
     sums: np.ndarray  # (D, D + 1), over Gaussians, of weight / variance[r] * x
 
     @staticmethod
-    def of(gaussians: Gaussians, members: np.ndarray) -> Scatter:
+    def of(gaussians: Gaussians, members: np.ndarray, factors: np.ndarray) -> Scatter:
         x = extended(gaussians.means[members])
-        weights = gaussians.weights[members, None] / gaussians.variances[members]
+        weights = gaussians.weights[members, None] / (gaussians.variances[members] * factors**2)
         return Scatter((x.T * weights.sum(axis=1)) @ x, weights.T @ x)
 
-    def basis(self) -> Basis:
+    def basis(self, factors: np.ndarray) -> Basis:
         outer, sums, totals = self.outer[:-1, :-1], self.sums[:, :-1], self.sums[:, -1]
-        return Basis.of(outer - (sums.T / totals) @ sums, outer)
+        return Basis.of(outer - (sums.T / totals) @ sums, outer, factors)
 
 
 def component_weights(values: np.ndarray, kappa: float | np.ndarray) -> np.ndarray:
@@ -93,13 +108,14 @@ def _in_shared_eigendomain(
     return None if alpha is None else (alpha[:, :-1] * weights[weights > 0]) @ kept.T
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PrincipalRegression:
     """The first of ``components``, ``kappa`` and ``average_weight`` that is set rules; none gives MLLR."""
 
     eigenvectors: Eigenvectors
     shrink_toward: ShrinkTarget
     frames_per_parameter: float
+    factors: np.ndarray  # (D,), of the features
     components: int | None = None
     kappa: float | None = None
     average_weight: float | None = None
@@ -108,10 +124,6 @@ class PrincipalRegression:
     def is_plain(self) -> bool:
         unweighted = self.average_weight in (None, 1) if self.kappa is None else self.kappa == 0
         return self.components is None and unweighted
-
-    @property
-    def needs_scatter(self) -> bool:
-        return self.eigenvectors == "model" and not self.is_plain
 
     def _weights(self, values: np.ndarray) -> tuple[np.ndarray, str]:
         """The components' weights, and how they miss what was asked for."""
@@ -126,8 +138,24 @@ class PrincipalRegression:
         missed = abs(weights.mean() - target) > _WEIGHT_TOLERANCE
         return weights, "no kappa gives that average weight, so the nearest" if missed else ""
 
+    def scatter(self, gaussians: Gaussians, members: np.ndarray) -> Scatter | None:
+        needed = self.eigenvectors == "model" and not self.is_plain
+        return Scatter.of(gaussians, members, self.factors) if needed else None
+
+    def measures(self, scatter: Scatter | None) -> dict[str, Any]:
+        """Of the model's eigenvalues: figures 4.4 and 4.6, and section 5.5.2."""
+        if scatter is None or not (values := scatter.basis(self.factors).values).all():
+            return {}
+        shares = np.cumsum(values) / values.sum()
+        return {
+            "eigenvalue_shares": shares.tolist(),
+            "eigenvalue_share": shares[: self.components][-1],
+            "eigenvalue_ratio": values[0] / values[-1],
+            "weights": self._weights(values)[0].tolist(),
+        }
+
     def estimate(self, equations: NormalEquations, scatter: Scatter | None) -> Estimate:
-        """``scatter`` is the model's, where ``needs_scatter``. It backs off to the simpler forms of MLLR."""
+        """``scatter`` is the model's, if it needs one. It backs off to the simpler forms of MLLR."""
         dim, grams = equations.dim, equations.grams
         ladder = forms("full", 1, dim)
         if self.is_plain or equations.frames <= 0:
@@ -138,9 +166,11 @@ class PrincipalRegression:
         sums, totals = grams[:, -1, :-1], grams[:, -1, -1:]
         average = sums / totals  # of the means, under each row's weights
         if scatter is None:
-            basis = Basis.of(grams[:, :-1, :-1] - sums[:, :, None] * average[:, None], grams[:, :-1, :-1])
+            basis = Basis.of(
+                grams[:, :-1, :-1] - sums[:, :, None] * average[:, None], grams[:, :-1, :-1], self.factors
+            )
         else:
-            basis = scatter.basis()
+            basis = scatter.basis(self.factors)
         spanned = bool((basis.values[..., min(self.components or 1, dim) - 1] > 0).all())
         weights, missed = self._weights(basis.values) if spanned else (np.zeros(dim), "")
         principal = Form("principal-component", round(weights.sum(axis=-1).mean()))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from adaptkit.engines.base import Mode
+from adaptkit.engines.draws import Sampling
 from adaptkit.errors import InputError, unknown_name
 from adaptkit.experiments.grid import Experiment, Row
 from adaptkit.runtime.options import Positive, PositiveInt, describe_options, parse_options
@@ -40,6 +41,12 @@ class _ExperimentConfig:
     draws: PositiveInt = 1
     lm_weight_scale: Positive = 1.0
     skip: str | None = None
+    sentence_seconds: tuple[Positive, Positive] | None = None
+    split_draws: bool = False
+
+    def __post_init__(self) -> None:
+        if self.sentence_seconds and self.sentence_seconds[0] > self.sentence_seconds[1]:
+            raise ValueError("sentence_seconds gives the shortest length, then the longest")
 
 
 def _amounts(values: tuple[int | str, ...]) -> tuple[str, ...]:
@@ -80,9 +87,8 @@ def _experiment(
             parse_options(_RowConfig, entry, f"experiments.{name}.rows.{label}"), spec, defaults(spec.system)
         )
     ]
-    return Experiment(
-        name, spec.title, spec.system, spec.mode, spec.speakers, spec.lm_weight_scale, spec.skip, tuple(rows)
-    )
+    about = name, spec.title, spec.system, spec.mode, spec.speakers, spec.lm_weight_scale, spec.skip
+    return Experiment(*about, tuple(rows), Sampling(spec.sentence_seconds, spec.split_draws))
 
 
 def _unless_it_retrains(experiment: Experiment, config: Mapping[str, Any]) -> Experiment:
@@ -117,7 +123,7 @@ def _grid(config: Mapping[str, Any], experiments: Mapping[str, Any]) -> dict[str
             "amounts": model["amounts"] if config["amounts"] is None else _listed(config["amounts"]),
             "draws": 1 if config["draws"] is None else config["draws"],
             "rows": {str(method): {"method": str(method)} for method in _listed(methods)},
-            **{key: model[key] for key in ("system", "speakers") if key in model},
+            **{key: model[key] for key in ("system", "speakers", "sentence_seconds") if key in model},
         }
     return grids
 
