@@ -14,13 +14,13 @@ from adaptkit.hmm.fmllr import estimate_fmllr
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.regression import Estimate, FormName, forms
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import Adaptation, Adapted, Method, Prior
+from adaptkit.methods.base import Adaptation, Adapted, Prior, PublishedMethod
 from adaptkit.methods.maths.mean_regression import single_adaptation
 from adaptkit.runtime.options import Fraction, NonNegative, PositiveInt
 
 
 @dataclass(frozen=True)
-class Fmllr(Method):
+class Fmllr(PublishedMethod):
     transform: FormName = "full"
     blocks: PositiveInt = 1
     frames_per_parameter: NonNegative = 50.0

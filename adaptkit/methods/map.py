@@ -12,12 +12,12 @@ import numpy as np
 
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior
+from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Prior, PublishedMethod
 from adaptkit.runtime.options import NonNegative
 
 
 @dataclass(frozen=True)
-class Map(Method):
+class Map(PublishedMethod):
     tau: NonNegative = 10.0
     adapt_silence: bool = True
 

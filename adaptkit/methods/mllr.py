@@ -13,7 +13,7 @@ import numpy as np
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.regression import FormName, forms
 from adaptkit.hmm.stats import Moments, SpeakerStats
-from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior, backed_off
+from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Prior, PublishedMethod, backed_off
 from adaptkit.methods.maths.mean_regression import NormalEquations, moved_means, single_adaptation
 from adaptkit.methods.maths.regression_tree import RegressionTree, regression_tree
 from adaptkit.runtime.options import NonNegative, PositiveInt
@@ -31,7 +31,7 @@ def _node_equations(gaussians: Gaussians, tree: RegressionTree, moments: Moments
 
 
 @dataclass(frozen=True)
-class Mllr(Method):
+class Mllr(PublishedMethod):
     transform: FormName = "full"
     blocks: PositiveInt = 1
     classes: PositiveInt = 1

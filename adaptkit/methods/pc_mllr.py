@@ -13,7 +13,7 @@ import numpy as np
 
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import Adaptation, Adapted, Method, Prior
+from adaptkit.methods.base import Adaptation, Adapted, Prior, PublishedMethod
 from adaptkit.methods.maths.mean_regression import NormalEquations, moved_means, single_adaptation
 from adaptkit.methods.maths.principal_regression import (
     Eigenvectors,
@@ -26,7 +26,7 @@ from adaptkit.runtime.options import NonNegative, PositiveInt
 
 
 @dataclass(frozen=True)
-class EigendomainMllr(Method):
+class EigendomainMllr(PublishedMethod):
     """What PC-MLLR and WPC-MLLR have in common: one transform, from a regression in the eigendomain."""
 
     eigenvectors: Eigenvectors = "model"

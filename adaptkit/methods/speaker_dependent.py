@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import Adaptation, Adapted, Method, Prior
+from adaptkit.methods.base import Adaptation, Adapted, Prior, PublishedMethod
 from adaptkit.methods.map import Map
 from adaptkit.runtime.options import NonNegative
 
@@ -20,7 +20,7 @@ _MAXIMUM_LIKELIHOOD = Map(tau=0.0)
 
 
 @dataclass(frozen=True)
-class SpeakerDependent(Method):
+class SpeakerDependent(PublishedMethod):
     min_occupancy: NonNegative = 10.0
     adapt_silence: bool = True
 

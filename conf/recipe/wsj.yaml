@@ -24,18 +24,31 @@ experiments:
         method: mllr
         # The thesis estimates a full matrix from any amount of speech, and leaves silence alone.
         options: &thesis {frames_per_parameter: 0, adapt_silence: false}
-      pc: &pc {method: pc_mllr, options: *thesis}
-      wpc: &wpc {method: wpc_mllr, options: *thesis}
+      pc: &pc {method: pc_mllr, options: {<<: *thesis, scale: sphinx, components: [25, 15, 32]}}
+      wpc: &wpc {method: wpc_mllr, options: &sphinx {<<: *thesis, scale: sphinx, average_weight: [0.8, 0.6, 0.9]}}
       full: &full
         method: interclass_mllr
         setting: full
-        options: &others {frames_per_parameter: 0, prior_from: others}
+        options: &others
+          frames_per_parameter: 0
+          prior_from: others
+          # As published: each speaker's class transforms come from WPC-MLLR, at the weight that suits it alone.
+          scale: sphinx
+          fit_kappa: null
+          fit_average_weight: 0.8
+          fit_eigenvectors: model
+          fit_shrink_toward: zero
+          fit_own_class: identity
       diagonal: {method: interclass_mllr, setting: diagonal, options: {<<: *others, transform: diagonal}}
       shift: {method: interclass_mllr, setting: shift, options: {<<: *others, transform: shift}}
       weights: &weights
         method: interclass_mllr
         setting: class weights
         options: &weighted {<<: *others, class_weights: true}
+      shrunk: &shrunk  # our training, which is the method's default
+        method: interclass_mllr
+        setting: shrunk training
+        options: &ours {frames_per_parameter: 0, prior_from: others}
       auto: &auto {method: auto}
 
   s3_variants:
@@ -46,24 +59,40 @@ experiments:
     rows:
       mllr: *mllr
       wpc: *wpc
-      wpc_data: {method: wpc_mllr, setting: data eigenvectors, options: {<<: *thesis, eigenvectors: data}}
+      wpc_scale:
+        method: wpc_mllr
+        options: {<<: *thesis, average_weight: 0.8}
+        amounts: [1]
+        sweep: {scale: [features, sphinx, standardised]}
+      wpc_data:
+        method: wpc_mllr
+        setting: data eigenvectors
+        options: {<<: *sphinx, eigenvectors: data}
+        amounts: [3]
       wpc_identity:  # not in the thesis
         method: wpc_mllr
         setting: toward the identity
-        options: {<<: *thesis, shrink_toward: identity, average_weight: [0.15, 0.3]}
+        options: {<<: *thesis, scale: standardised, eigenvectors: data, shrink_toward: identity, average_weight: [0.3, 0.15, 0.5]}
+        amounts: [1]
       full: *full
       averaged: {method: interclass_mllr, setting: averaged, options: {<<: *others, training: averaged}}
       natives:
         method: interclass_mllr
         setting: training speakers
-        options: &natives {frames_per_parameter: 0, prior_from: train, prior_speakers: 25}
+        options: &natives {<<: *others, prior_from: train, prior_speakers: 25}
       oracle: {method: interclass_mllr, setting: oracle, options: {<<: *others, prior_from: self}}
       two_classes: {method: interclass_mllr, setting: two classes, options: {<<: *others, classes: 2}}
-      with_wpc: {method: interclass_mllr, setting: with WPC-MLLR, options: {<<: *others, average_weight: [0.8, 0.9]}}
+      with_wpc: {method: interclass_mllr, setting: with WPC-MLLR, options: {<<: *others, average_weight: 0.9}, amounts: [3]}
       with_baseline:
         method: interclass_mllr
         setting: with baseline means
-        options: {<<: *others, baseline_frames: [100, 500]}
+        options: {<<: *others, baseline_frames: [500, 100, 2000]}
+        amounts: [3]
+      shrunk: *shrunk
+      shrunk_identity:
+        method: interclass_mllr
+        setting: shrunk training, own class fixed
+        options: {<<: *ours, fit_own_class: identity}
 
   s3_sweeps:
     title: Components, average weight and neighbour threshold (Spoke 3)
@@ -94,12 +123,12 @@ experiments:
         method: interclass_mllr
         setting: limited neighbours
         amounts: [200]
-        options: &limited {<<: *weighted, neighbour_threshold: [1000, 2000]}
+        options: &threshold {<<: *weighted, neighbour_threshold: [1000, 2000]}
       sample_means:
         method: interclass_mllr
         setting: with sample means
         amounts: [200]
-        options: {<<: *limited, sample_weight: [100, 500]}
+        options: {<<: *threshold, sample_weight: [100, 500]}
 
   s3_unsupervised:
     title: Unsupervised adaptation to mismatched speakers (Spoke 3)

@@ -9,7 +9,7 @@ from typing import Any
 from adaptkit.engines.base import Cell, Engine, Mode, Outcome, Subject
 from adaptkit.engines.draws import draw_groups, draw_pool
 from adaptkit.engines.gaussian import plans
-from adaptkit.engines.gaussian.evidence import Source, ensure_stats
+from adaptkit.engines.gaussian.evidence import Source, ensure_stats, unadapted_key
 from adaptkit.engines.gaussian.handle import Handle
 from adaptkit.engines.gaussian.plans import Plan
 from adaptkit.engines.gaussian.priors import Excerpt, Fit, ensure_fitted
@@ -60,7 +60,7 @@ class GaussianEngine(Engine):
     pool_mean: bool  # adaptation speech is normalised by the whole pool's mean, not by its own
     speaker_step: int = 1
     _entries: dict[Cell, list[_Entry]] = field(default_factory=dict, repr=False)
-    _sources: dict[tuple[Handle, Key, bool], Source] = field(default_factory=dict, repr=False)
+    _sources: dict[tuple[Handle, Key, bool, bool], Source] = field(default_factory=dict, repr=False)
     _fitted: set[Key] = field(default_factory=set, repr=False)  # a large prior is slow to verify
 
     @staticmethod
@@ -84,10 +84,12 @@ class GaussianEngine(Engine):
             return f"prior_from={origin} would learn from utterances that this experiment scores"
         return None
 
-    def source(self, speech: Speech, decoder: Handle | None = None) -> Source:
+    def source(self, speech: Speech, decoder: Handle | None = None, trusted: bool = False) -> Source:
         """With its transcripts, or with what ``decoder`` hears. Each is made once, as its key is slow."""
         handle, recognised = decoder or self.handle.aligning(), decoder is not None
-        return self._sources.setdefault((handle, speech.key, recognised), Source(handle, speech, recognised))
+        return self._sources.setdefault(
+            (handle, speech.key, recognised, trusted), Source(handle, speech, recognised, trusted)
+        )
 
     def _drawn(self, cell: Cell, pool: Speech, draw: int) -> Excerpt:
         portion = self.portion(cell)
@@ -124,7 +126,8 @@ class GaussianEngine(Engine):
                 scored, prior = subject.scored, fit.key(subject.name) if fit else None
                 if cell.mode == "unsupervised":
                     groups = draw_groups(portion, scored.lengths, subject.name, draw, self.seed)
-                    plan = Plan(handle, setting, prior, self.source(scored, handle), scored, groups)
+                    heard = self.source(scored, handle, trusted=not setting.method.uses_confidence)
+                    plan = Plan(handle, setting, prior, heard, scored, groups)
                 else:
                     source, picked = self._drawn(cell, subject.pool, draw) if subject.pool else (None, None)
                     if not (decoded := cell.sampling.scored(len(scored.ids), draw, draws)):
@@ -164,14 +167,14 @@ class GaussianEngine(Engine):
         missing: dict[Subject, list] = {}
         for cell in cells:
             for subject in cell.subjects:
-                if not self.store.has(plans.unadapted_key(self.handle, cell.search, subject.scored)):
+                if not self.store.has(unadapted_key(self.handle.searching(cell.search), subject.scored)):
                     missing.setdefault(subject, []).append(cell.search)
         tasks = [(self.handle, searches, subject.scored) for subject, searches in missing.items()]
         self.jobs.run(plans.decode_unadapted, tasks, "decoding, unadapted", threads=self.handle.threads)
 
     def _outcomes(self, cell: Cell) -> Iterator[Outcome]:
         for subject in cell.subjects if cell.setting is None else ():
-            key = plans.unadapted_key(self.handle, cell.search, subject.scored)
+            key = unadapted_key(self.handle.searching(cell.search), subject.scored)
             yield Outcome(subject, self.store.load(key).meta["words"])
         for entry in self.entries(cell):
             found, speech = (

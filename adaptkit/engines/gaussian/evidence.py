@@ -67,11 +67,19 @@ class Source:
     handle: Handle
     speech: Speech
     recognised: bool = False
+    trusted: bool = False  # every recognised word counts in full, so the unadapted row's words will do
 
     @functools.cached_property
     def key(self) -> Key:
         content = self.speech.sound if self.recognised else self.speech.key
-        return make_key("alignment", _REVISION, self.handle.identity, self.recognised, content)
+        return make_key(
+            "alignment",
+            _REVISION,
+            self.handle.identity,
+            self.recognised,
+            content,
+            *["trusted"] * self.trusted,
+        )
 
     @property
     def stats_key(self) -> Key:
@@ -94,11 +102,27 @@ class Source:
         return [found[number] for number in (found if picked is None else picked) if number in found]
 
 
+def unadapted_key(handle: Handle, speech: Speech) -> Key:
+    return make_key("hypotheses", handle.identity, speech.sound)
+
+
+def _transcribed(source: Source) -> Iterable[tuple[np.ndarray, Transcript]]:
+    handle, backend, frames = source.handle, source.handle.open(), source.frames()
+    if not source.recognised:
+        transcripts = [Transcript(backend.spell(said)) for said in source.speech.transcripts]
+    elif source.trusted:
+        key = unadapted_key(handle, source.speech)
+        heard = handle.store.ensure(key, lambda: Artefact(meta={"words": list(map(backend.decode, frames))}))
+        transcripts = [Transcript(tuple(words), (1.0,) * len(words)) for words in heard.meta["words"]]
+    else:
+        transcripts = list(map(backend.transcribe, frames))
+    return zip(frames, transcripts, strict=True)
+
+
 def _align(source: Source) -> list[str]:
     """Gives the utterances that failed."""
     backend, speech, records = source.handle.open(), source.speech, {}
-    for number, (frames, said) in enumerate(zip(source.frames(), speech.transcripts, strict=True)):
-        transcript = backend.transcribe(frames) if source.recognised else Transcript(backend.spell(said))
+    for number, (frames, transcript) in enumerate(_transcribed(source)):
         if all(map(backend.knows, transcript.words)) and (aligned := backend.align(frames, transcript)):
             records[number] = transcript, _columns(aligned, _ALIGNMENT)
     source.handle.store.save(source.key, _packed(records))

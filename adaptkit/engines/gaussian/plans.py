@@ -11,7 +11,7 @@ import numpy as np
 
 from adaptkit.engines.adaptation import Adapter, SpeakerAdaptation, by_stream, flattened
 from adaptkit.engines.backend import Backend
-from adaptkit.engines.gaussian.evidence import Source
+from adaptkit.engines.gaussian.evidence import Source, unadapted_key
 from adaptkit.engines.gaussian.handle import Handle
 from adaptkit.engines.gaussian.priors import load_priors
 from adaptkit.engines.speech import Speech
@@ -120,12 +120,8 @@ def decode(plan: Plan) -> None:
     store.save(plan.hypotheses_key, Artefact(meta=meta))
 
 
-def unadapted_key(handle: Handle, search: SearchOptions | None, scored: Speech) -> Key:
-    return make_key("hypotheses", handle.searching(search).identity, scored.sound)
-
-
 def decode_unadapted(task: tuple[Handle, Sequence[SearchOptions | None], Speech]) -> None:
     handle, searches, scored = task
     heard = handle.decode_each(handle.aligning().open().frames(scored.cepstra()), searches)
     for search, words in zip(searches, heard, strict=True):
-        handle.store.save(unadapted_key(handle, search, scored), Artefact(meta={"words": words}))
+        handle.store.save(unadapted_key(handle.searching(search), scored), Artefact(meta={"words": words}))

@@ -70,6 +70,9 @@ class Method(ABC):
     prior_optional: ClassVar[bool] = False
     """Whether ``adapt`` also works with an empty prior, when there is nobody to fit one on."""
 
+    uses_confidence: ClassVar[bool] = True
+    """Whether it reads the confidence of recognised words, which costs two more searches."""
+
     grid: ClassVar[Mapping[str, Sequence[Any]]] = {}
     """For a method in another package: the values that recipes try for some options. Ours have a YAML."""
 
@@ -107,3 +110,10 @@ class Method(ABC):
 
     def apply(self, gaussians: Gaussians, prior: Prior, adaptation: Adaptation) -> Adapted:
         return self.expand(gaussians, prior, adaptation.arrays) if adaptation.arrays else Adapted(gaussians)
+
+
+@dataclass(frozen=True)
+class PublishedMethod(Method):
+    """One from the literature, where a recognised word counts as much as a transcribed one."""
+
+    uses_confidence: ClassVar[bool] = False

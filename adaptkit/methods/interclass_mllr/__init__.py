@@ -15,7 +15,7 @@ from adaptkit.errors import InputError
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.regression import forms, identity_transform
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior, backed_off
+from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior, PublishedMethod, backed_off
 from adaptkit.methods.interclass_mllr.phone_classes import AUTO, ClassChoice, phone_classes
 from adaptkit.methods.interclass_mllr.training import InterclassTrainer, square
 from adaptkit.methods.maths.mean_regression import NormalEquations, moved_means
@@ -60,7 +60,7 @@ def _moved_scatter(scatters: Sequence[Scatter], interclass: np.ndarray, shares: 
 
 
 @dataclass(frozen=True)
-class InterclassMllr(Method):
+class InterclassMllr(PublishedMethod):
     classes: ClassChoice = AUTO
     transform: Literal["full", "diagonal", "shift"] = "full"
     training: Literal["pooled", "averaged"] = "pooled"

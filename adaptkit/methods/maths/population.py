@@ -14,7 +14,7 @@ from scipy import sparse
 from adaptkit.errors import InputError
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import Method, Prior
+from adaptkit.methods.base import Prior, PublishedMethod
 
 Variances = Literal["model", "residual", "predictive"]
 """What to decode with: the model's own; what speaker offsets leave; or that plus the offsets' uncertainty."""
@@ -123,7 +123,7 @@ class Ties:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PopulationMethod(Method):
+class PopulationMethod(PublishedMethod):
     """A method that learns its prior and residual variances from a population by EM."""
 
     variances: Variances = "model"

@@ -13,7 +13,7 @@ from scipy import linalg
 from adaptkit.errors import InputError
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import ADAPTED, Method, backed_off
+from adaptkit.methods.base import ADAPTED, Method, PublishedMethod, backed_off
 from adaptkit.methods.map import Map
 from adaptkit.methods.mllr import Mllr
 from adaptkit.runtime.options import NonNegative, PositiveInt
@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-6  # of the largest eigenvalue, or of a diagonal element: float
 
 
 @dataclass(frozen=True)
-class SubspaceMethod(Method):
+class SubspaceMethod(PublishedMethod):
     components: PositiveInt = 20
     speaker_models: Literal["mllr", "map", "mllr_map"] = "mllr_map"
     classes: PositiveInt = 32
