@@ -10,6 +10,7 @@ from adaptkit._version import __version__
 from adaptkit.errors import InputError
 
 if TYPE_CHECKING:
+    from adaptkit.enrolment.dictation import Dictation
     from adaptkit.enrolment.enrol import Enrolment, enroll
     from adaptkit.enrolment.model import Alignment, Model, load_model
     from adaptkit.enrolment.priors import fit_prior
@@ -23,6 +24,7 @@ __all__ = [
     "Adaptation",
     "Adapted",
     "Alignment",
+    "Dictation",
     "Enrolment",
     "Gaussians",
     "InputError",
@@ -42,6 +44,7 @@ _MODULES = {
     "Adaptation": "methods.base",
     "Adapted": "methods.base",
     "Alignment": "enrolment.model",
+    "Dictation": "enrolment.dictation",
     "Enrolment": "enrolment.enrol",
     "Gaussians": "hmm.gaussians",
     "Interval": "formats.ctm",

@@ -24,9 +24,13 @@ _COMMANDS = {
     "enroll": (
         "adaptkit.enrolment.commands",
         "enroll",
-        "adapt a model to each speaker: model=MODEL data=DATA out=DIR [method=auto test=DATA]",
+        "adapt a model to each speaker: model=MODEL data=DATA out=DIR [method=auto test=DATA add=true]",
     ),
-    "transcribe": ("adaptkit.enrolment.commands", "transcribe", "recognise speech: model=MODEL data=DATA"),
+    "transcribe": (
+        "adaptkit.enrolment.commands",
+        "transcribe",
+        "recognise speech: model=MODEL data=DATA [mode=incremental]",
+    ),
     "align-audio": (
         "adaptkit.enrolment.commands",
         "align_audio",

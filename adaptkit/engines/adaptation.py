@@ -28,7 +28,7 @@ class Evidence:
     """An utterance that could be aligned. Its statistics hold the unadapted model's features."""
 
     frames: np.ndarray
-    transcript: Transcript
+    transcript: Transcript | None  # None for many utterances condensed, which cannot be aligned again
     streams: tuple[UtteranceStats, ...]
 
 
@@ -42,17 +42,26 @@ def observe(backend: Backend, aligned: Aligned) -> Evidence:
     return Evidence(aligned.frames, aligned.transcript, streams)
 
 
+def observe_with(adapted: Backend, aligned: Aligned, unadapted: Backend) -> Evidence:
+    """With an adapted model's posteriors."""
+    return _reframed(observe(adapted, aligned), unadapted.features(aligned.frames))
+
+
+def _reframed(evidence: Evidence, features: Sequence[np.ndarray]) -> Evidence:
+    pairs = zip(evidence.streams, features, strict=True)
+    return replace(evidence, streams=tuple(replace(stats, frames=own) for stats, own in pairs))
+
+
 def realigned(backend: Backend, evidence: Sequence[Evidence], *, recognise: bool = False) -> list[Evidence]:
     """With an adapted model's posteriors. An utterance that it cannot align stays as it was."""
 
     def again(old: Evidence) -> Evidence:
+        if old.transcript is None:
+            return old
         guessed = recognise and old.transcript.confidence is not None
         transcript = backend.transcribe(old.frames) if guessed else old.transcript
         aligned = backend.align(old.frames, transcript) if all(map(backend.knows, transcript.words)) else None
-        if aligned is None:
-            return old
-        pairs = zip(observe(backend, aligned).streams, old.streams, strict=True)
-        return Evidence(old.frames, transcript, tuple(replace(new, frames=own.frames) for new, own in pairs))
+        return _reframed(observe(backend, aligned), [own.frames for own in old.streams]) if aligned else old
 
     return list(map(again, evidence))
 
@@ -163,18 +172,20 @@ class Adapter:
             estimate = self._round(speaker, evidence)
         return estimate
 
-    def held_out_gain(self, speaker: str, utterances: Sequence[Aligned]) -> float | None:
+    def held_out_gain(
+        self, speaker: str, utterances: Sequence[Aligned], earlier: Sequence[Evidence] = ()
+    ) -> float | None:
         """The gain in log likelihood per frame on utterances that were left out of one round of adaptation.
 
         Each utterance is left out once, and scored in the states that the unadapted model gave it.
         """
         folds, gain = min(_FOLDS, len(utterances)), 0.0
-        if folds < 2:
+        if folds < (1 if earlier else 2):
             return None
         evidence = [observe(self.backend, utterance) for utterance in utterances]
         for fold in range(folds):
             adapted = self.apply(
-                self._round(speaker, [e for n, e in enumerate(evidence) if n % folds != fold])
+                self._round(speaker, [*earlier, *(e for n, e in enumerate(evidence) if n % folds != fold)])
             )
             held = utterances[fold::folds]
             gain += log_likelihood(adapted, held) - log_likelihood(self.backend, held)

@@ -14,7 +14,7 @@ from adaptkit.runtime.jobs import Jobs
 from adaptkit.runtime.store import Store
 from adaptkit.search.decoder import SearchOptions
 
-Mode = Literal["supervised", "unsupervised"]
+Mode = Literal["supervised", "unsupervised", "incremental"]
 
 NO_ADAPTATION = "unchanged: no adaptation"
 

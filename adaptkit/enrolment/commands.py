@@ -71,12 +71,15 @@ class _Arguments:
     def min_score(self) -> Any:
         return _value(self.plain.get("min_score", "null"))
 
+    def flag(self, name: str) -> bool:
+        if not isinstance(value := _value(self.plain.get(name, "false")), bool):
+            raise InputError(f"{name}={value}: it should be true or false")
+        return value
+
     def model(self) -> Model:
         use_one_thread()
         named: dict[str, Any] = {key: self.plain[key] for key in _MODEL_KEYS if key in self.plain}
-        named["allow_pipes"] = _value(named.get("allow_pipes", "false"))
-        if not isinstance(named["allow_pipes"], bool):
-            raise InputError(f"allow_pipes={named['allow_pipes']}: it should be true or false")
+        named["allow_pipes"] = self.flag("allow_pipes")
         return load_model(self.plain["model"], decode=self.decode, **named)
 
     def method(self) -> tuple[str | None, dict[str, Any]]:
@@ -88,13 +91,17 @@ class _Arguments:
 
 
 def enroll(arguments: Sequence[str]) -> None:
-    given = _Arguments.parse(arguments, ("data", "out"), ("method", "prior", "test", "mode", "min_score"))
+    given = _Arguments.parse(
+        arguments, ("data", "out"), ("method", "prior", "test", "mode", "min_score", "add")
+    )
     plain, (method, options) = given.plain, given.method()
     if (mode := plain.get("mode", _MODES[0])) not in _MODES:
         raise unknown_name("mode", mode, _MODES)
     inputs = (plain["data"], plain["out"], method, options, plain.get("prior"), plain.get("test"))
     speakers, words, before, after, failed = 0, 0, 0.0, 0.0, []
-    for result in enrolments(given.model(), *inputs, mode == "supervised", given.min_score):
+    for result in enrolments(
+        given.model(), *inputs, mode == "supervised", given.min_score, given.flag("add")
+    ):
         print(result, flush=True)
         failed += [] if result.folder else [result.speaker]
         if result.wer_before is not None and result.wer_after is not None:
@@ -109,8 +116,17 @@ def enroll(arguments: Sequence[str]) -> None:
 
 
 def transcribe(arguments: Sequence[str]) -> None:
-    given = _Arguments.parse(arguments, ("data",), ("passes",))
-    for utterance, words in given.model().transcribe(given.plain["data"], passes=given.passes).items():
+    given = _Arguments.parse(arguments, ("data",), ("passes", "mode", "method", "prior"))
+    plain, (method, options) = given.plain, given.method()
+    heard = given.model().transcribe(
+        plain["data"],
+        passes=given.passes,
+        mode=plain.get("mode"),
+        method=method,
+        options=options,
+        prior=plain.get("prior"),
+    )
+    for utterance, words in heard.items():
         print(f"{utterance} {words}".rstrip())
 
 

@@ -9,15 +9,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from adaptkit.engines.adaptation import observe
+from adaptkit.engines.adaptation import observe, realigned
 from adaptkit.engines.backend import Backend
+from adaptkit.engines.incremental import Memory
 from adaptkit.enrolment.folders import holds_adapted_model, safe_names
 from adaptkit.enrolment.model import Model, PathLike, as_model
 from adaptkit.enrolment.passages import recognise, speakers_passages, usable
 from adaptkit.enrolment.priors import choose_adapter
 from adaptkit.enrolment.recordings import Recordings, comparable
 from adaptkit.enrolment.scores import score_files
-from adaptkit.errors import file_error
+from adaptkit.enrolment.voices import read_memory
+from adaptkit.errors import InputError, file_error
 from adaptkit.report.scoring import count_errors
 from adaptkit.runtime.files import as_path
 
@@ -41,6 +43,7 @@ class Enrolment:
     wer_before: float | None = None  # per cent; None without test speech
     wer_after: float | None = None
     folder: Path | None = None
+    earlier: int = 0  # utterances that the voice held already
 
     def __str__(self) -> str:
         source = "their transcripts" if not self.recognised else f"recognised words for {self.recognised}"
@@ -48,6 +51,7 @@ class Enrolment:
             f"{self.speaker}: {self.status} ({self.method})",
             f"  used {self.utterances} of {self.utterances + len(self.skipped)} utterances, "
             f"{self.seconds:.1f} s, with {source}",
+            *([f"  added them to {self.earlier} earlier utterances"] if self.earlier else []),
             *(f"  skipped {utterance}: {why}" for utterance, why in self.skipped.items()),
         ]
         if (gain := self.held_out_gain) is None:
@@ -104,16 +108,21 @@ def enrolments(
     test: PathLike | None,
     transcripts: bool,
     min_score: float | None,
+    add: bool = False,
 ) -> Iterator[Enrolment]:
     """Check everything, and then enrol one speaker after another."""
     backend = model._backend
     setting, adapter = choose_adapter(backend, method, options, prior)
     recordings, folders = model._recordings(data), {}
+    if add and out is None:
+        raise InputError("add=True needs out, the folder that holds the voices")
     if out is not None:
         names = safe_names(list(recordings.by_speaker), "speaker")
         folders = {speaker: as_path(out) / name for speaker, name in names.items()}
         for target in folders.values():
             model._check_target(target)
+            if add:
+                read_memory(target, backend)
     scored = None if test is None else model._recordings(test, transcripts=True)
     tested = {} if scored is None else _test_speakers(recordings, scored, transcripts)
     backend.prepare(align=True, decode=scored is not None or not transcripts)
@@ -125,8 +134,11 @@ def enrolments(
     for speaker in recordings.by_speaker:
         passages = speakers_passages(recordings, speaker)
         used = usable(passages)
-        estimate = adapter.adapt(speaker, [observe(backend, aligned) for aligned in used])
+        earlier = read_memory(folders[speaker], backend) if add else Memory()
+        evidence = [observe(backend, aligned) for aligned in used]
+        estimate = adapter.adapt(speaker, [*earlier.parts, *evidence])
         adapted = adapter.apply(estimate)
+        memory = earlier.plus(realigned(adapted, evidence))
         facts: dict[str, Any] = {
             "speaker": speaker,
             "method": setting.name,
@@ -135,14 +147,15 @@ def enrolments(
             "recognised": sum(u.transcript.confidence is not None for u in used),
             "seconds": sum(len(u.frames) for u in used) / backend.input.frame_rate,
             "skipped": {passage.name: passage.problem for passage in passages if passage.problem},
-            "held_out_gain": adapter.held_out_gain(speaker, used),
+            "held_out_gain": adapter.held_out_gain(speaker, used, earlier.parts),
+            "earlier": earlier.utterances,
         }
         if scored and speaker in tested:
             facts |= _word_errors(scored, tested[speaker], adapted, model._language)
         if adapted is not backend:
             adapted.release()
         record = {**facts, "options": dataclasses.asdict(setting.method), "prior": prior}
-        own = dataclasses.replace(model, _backend=adapted, _record=record)
+        own = dataclasses.replace(model, _backend=adapted, _record=record, _taught=(memory, backend))
         folder = folders.get(speaker)
         if folder and (not used or (estimate.status.startswith("unchanged") and holds_adapted_model(folder))):
             fate = "is left as it was" if folder.exists() else "is not written"
@@ -167,6 +180,7 @@ def enroll(
     test: PathLike | None = None,
     transcripts: bool = True,
     min_score: float | None = None,
+    add: bool = False,
 ) -> list[Enrolment]:
     """Adapt a model to each speaker in ``data``, and write ``out/<speaker>/`` if ``out`` is given.
 
@@ -174,7 +188,10 @@ def enroll(
     without a transcript is recognised first, as all are with ``transcripts=False``. ``test`` is other
     speech of the same speakers, to measure the word error rate on. Raises InputError before any work if an
     input is bad. Nothing is written for a speaker with no usable speech, whose ``folder`` is None.
+    With ``add``, a voice that is in ``out`` already keeps what its earlier recordings taught.
     """
     return list(
-        enrolments(as_model(model), data, out, method, options or {}, prior, test, transcripts, min_score)
+        enrolments(
+            as_model(model), data, out, method, options or {}, prior, test, transcripts, min_score, add
+        )
     )

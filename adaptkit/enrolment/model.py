@@ -6,18 +6,21 @@ import logging
 import math
 import os
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from adaptkit.engines.backend import Backend, ModelFiles
+from adaptkit.engines.incremental import Learner, Memory
 from adaptkit.engines.loading import locate, open_backend
+from adaptkit.enrolment.dictation import Dictation
 from adaptkit.enrolment.folders import check_folder, check_replaceable, model_folder
 from adaptkit.enrolment.passages import Passage, align_all, recognise
 from adaptkit.enrolment.recordings import Recordings, open_recordings
 from adaptkit.enrolment.scores import warn_of_problems
-from adaptkit.errors import InputError, file_error
+from adaptkit.enrolment.voices import write_memory
+from adaptkit.errors import InputError, file_error, unknown_name
 from adaptkit.formats.ctm import Interval
 from adaptkit.lang.guesses import LIST_NAME, write_guesses
 from adaptkit.lang.lexicon import read_lexicon
@@ -68,6 +71,9 @@ class Model:
     _record: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _words: Path | None = field(default=None, repr=False)
     _language: str | None = field(default=None, repr=False)
+    _taught: tuple[Memory, Backend] | None = field(
+        default=None, repr=False
+    )  # by what speech, and from which model
 
     def _recordings(self, data: PathLike, *, transcripts: bool = False) -> Recordings:
         path = as_path(data)
@@ -97,8 +103,55 @@ class Model:
             return False
         return wanted
 
-    def transcribe(self, data: PathLike, *, passes: int = 2) -> dict[str, str]:
-        """The words of each utterance, by its id. Only a speaker-adaptive model has a second pass."""
+    def dictation(
+        self,
+        *,
+        method: str | None = None,
+        options: Mapping[str, Any] | None = None,
+        prior: PathLike | None = None,
+    ) -> Dictation:
+        """Start to recognise one speaker incrementally. The keywords are those of ``enroll``."""
+        return self._dictations(method, options, prior)()
+
+    def _dictations(
+        self, method: str | None, options: Mapping[str, Any] | None, prior: PathLike | None
+    ) -> Callable[[], Dictation]:
+        from adaptkit.enrolment.priors import choose_adapter
+
+        _, adapter = choose_adapter(self._backend, method, options or {}, prior)
+        self._backend.prepare(align=True, decode=True)
+        return lambda: Dictation(self, Learner(adapter, "speaker"))
+
+    def _incrementally(self, data: PathLike, start: Callable[[], Dictation]) -> dict[str, str]:
+        recordings, heard = self._recordings(data), {}
+        with progress_bar("transcribing", len(recordings.utterances)) as advance:
+            for utterances in recordings.by_speaker.values():
+                dictation = start()
+                for utterance in utterances:
+                    heard[utterance.id] = dictation._hear(recordings, utterance)
+                    advance()
+        return heard
+
+    def transcribe(
+        self,
+        data: PathLike,
+        *,
+        passes: int = 2,
+        mode: str | None = None,
+        method: str | None = None,
+        options: Mapping[str, Any] | None = None,
+        prior: PathLike | None = None,
+    ) -> dict[str, str]:
+        """The words of each utterance, by its id. Only a speaker-adaptive model has a second pass.
+
+        With ``mode="incremental"``, each speaker has a ``dictation`` with the last three keywords.
+        """
+        if mode == "incremental":
+            return self._incrementally(data, self._dictations(method, options, prior))
+        if mode is not None:
+            raise unknown_name("mode", mode, ["incremental"])
+        if method or options or prior:
+            raise InputError("a method or a prior needs mode=incremental; to adapt beforehand, use enroll")
         recordings, heard, twice = self._recordings(data), {}, self._runs_twice(passes)
         self._backend.prepare(align=False, decode=True)
         with progress_bar("transcribing", len(recordings.utterances)) as advance:
@@ -145,6 +198,8 @@ class Model:
         self._check_target(target)
         with model_folder(target, {"model": str(self._source), **self._record}) as partial:
             self._backend.write(partial, self._record.get("speaker", "speaker"), portable)
+            if self._taught:
+                write_memory(partial, *self._taught, self._source)
             for name, text in files.items():
                 write_text(partial / name, text)
 

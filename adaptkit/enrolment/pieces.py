@@ -94,12 +94,22 @@ def _normalised(backend: Backend, pieces: list[Piece]) -> list[Piece]:
     return [replace(p, frames=frames) for p, frames in zip(pieces, backend.frames(cepstra), strict=True)]
 
 
+def _is_long(backend: Backend, sound: Sound) -> bool:
+    return len(sound.cepstra) > _LONG * backend.input.frame_rate
+
+
+def stretches(backend: Backend, sound: Sound) -> Sequence[slice]:
+    """The frames to recognise at a time."""
+    if not _is_long(backend, sound):
+        return [slice(0, len(sound.cepstra))]
+    return cuts.at_pauses(sound.cepstra[:, 0], np.diff(sound.clock, prepend=0) > 1, backend.input.frame_rate)
+
+
 def _long(backend: Backend, whole: Piece, sound: Sound) -> Iterator[list[Piece]]:
     utterance, rate = whole.utterance, backend.input.frame_rate
     log.info("%s: cutting %.1f minutes into pieces", utterance.id, sound.duration / 60)
     if whole.tokens is None:
-        stretches = cuts.at_pauses(sound.cepstra[:, 0], np.diff(sound.clock, prepend=0) > 1, rate)
-        pieces = [_stretch(utterance, sound, stretch, rate) for stretch in stretches]
+        pieces = [_stretch(utterance, sound, stretch, rate) for stretch in stretches(backend, sound)]
     else:
         spoken = [token for token in whole.tokens if not all(map(backend.is_filler, token.words))]
         pieces = list(_along_text(backend, utterance, sound, spoken)) if spoken else [whole]
@@ -116,7 +126,7 @@ def batches(recordings: Recordings, speaker: str) -> Iterator[list[Piece]]:
     for utterance in recordings.by_speaker[speaker]:
         sound, tokens = recordings.sound(utterance), recordings.tokens.get(utterance.id)
         whole = Piece(utterance, sound.duration, (0, sound.duration), sound.cepstra, sound.clock, tokens)
-        if len(sound.cepstra) > _LONG * backend.input.frame_rate:
+        if _is_long(backend, sound):
             yield from _long(backend, whole, sound)
         else:
             short.append(whole)

@@ -8,17 +8,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from adaptkit.engines.adaptation import Adapter, by_stream, fit_priors, flattened, observe
 from adaptkit.engines.backend import Backend
+from adaptkit.enrolment.bound import read_bound, write_bound
 from adaptkit.enrolment.model import Model, PathLike, as_model
 from adaptkit.enrolment.passages import speakers_passages, usable
 from adaptkit.enrolment.scores import warn_of_problems
 from adaptkit.errors import InputError, file_error
 from adaptkit.methods.base import Method, Prior
 from adaptkit.methods.base.settings import Setting, default_options, make_setting
-from adaptkit.runtime.artefact import Artefact, DamagedArtefact, read_artefact, write_artefact
+from adaptkit.runtime.artefact import DamagedArtefact, read_artefact
 from adaptkit.runtime.files import as_path
 from adaptkit.runtime.lazy import Lazy
 from adaptkit.runtime.progress import progress_bar
@@ -27,7 +26,6 @@ log = logging.getLogger(__name__)
 
 DEFAULT_METHOD = "auto"
 _KIND = "speaker prior"
-_SAMPLED_MEANS = 64
 
 
 def _setting(name: str, options: Mapping[str, Any], backend: Backend) -> Setting[Method]:
@@ -43,23 +41,12 @@ def _setting(name: str, options: Mapping[str, Any], backend: Backend) -> Setting
     return make_setting(name, {**rounds, **backend.method_defaults(configured), **options})
 
 
-def _sample(backend: Backend) -> np.ndarray:
-    """Some means, which tell a model from others yet survive the rounding of an export."""
-    means = backend.streams[0].means
-    return means[:: max(1, len(means) // _SAMPLED_MEANS)]
-
-
 def _read_prior(path: Path, backend: Backend) -> tuple[Mapping[str, Any], list[Prior]]:
     try:
-        stored = read_artefact(path, _KIND)
+        stored = read_bound(path, _KIND, backend, "a prior that fit-prior wrote", "the prior was fitted for")
     except FileNotFoundError:
         raise file_error(path, "no such file (prior=)") from None
-    except DamagedArtefact as damage:
-        raise file_error(path, f"it is truncated, or not a prior that fit-prior wrote ({damage})") from None
-    sample, sizes = stored.arrays["means"], [[len(stream), stream.dim] for stream in backend.streams]
-    if stored.meta["sizes"] != sizes or not np.allclose(sample, _sample(backend), rtol=1e-3, atol=1e-3):
-        raise file_error(path, f"the prior was fitted for another model, {stored.meta['model']}")
-    return stored.meta, by_stream(stored.arrays, len(sizes))
+    return stored.meta, by_stream(stored.arrays, len(backend.streams))
 
 
 def choose_adapter(
@@ -128,9 +115,7 @@ def fit_prior(
         "method": method,
         "revision": setting.method.revision,
         "options": {name: given.get(name, value) for name, value in (options or {}).items()},
-        "model": str(model._source),
-        "sizes": [[len(stream), stream.dim] for stream in backend.streams],
     }
-    write_artefact(target, _KIND, Artefact({"means": _sample(backend), **arrays}, meta))
+    write_bound(target, _KIND, arrays, meta, backend, model._source)
     seconds = sum(len(u.frames) for _, own in speakers for u in own) / backend.input.frame_rate
     log.info("fitted %s on %d speakers and %.0f s of speech: %s", method, len(speakers), seconds, target)

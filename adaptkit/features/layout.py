@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -43,14 +44,42 @@ class FeatureLayout:
         matrix[: len(cepstral), : len(cepstral)] = cepstral
         return matrix
 
-    def warp(self, factor: float) -> np.ndarray:
-        """(D, D): that warp on the features. What a projection dropped is guessed from what it kept."""
-        warp = np.kron(np.eye(self.copies), self._per_column(cepstral_warp(self.mfcc, factor)))
+    @property
+    def spread(self) -> np.ndarray:
+        """Roughly how much each cepstrum varies, beside the others."""
+        return lifter(self.mfcc) / (1 + np.arange(self.mfcc.num_ceps))
+
+    @cached_property
+    def _sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """(D, C, cepstra) to the features and (C, cepstra, D) back, guessing what a projection dropped."""
         lags = np.abs(np.subtract.outer(*[np.arange(self.copies)] * 2))
         in_time = _NEIGHBOUR_CORRELATION**lags if self.kind == "spliced" else np.eye(self.copies)
-        spread = lifter(self.mfcc) / (1 + np.arange(self.mfcc.num_ceps))
-        covariance = np.kron(in_time, self._per_column(np.diag(spread**2))) @ self.mixing.T
-        return np.asarray(self.mixing @ warp @ covariance @ np.linalg.inv(self.mixing @ covariance))
+        covariance = np.kron(in_time, self._per_column(np.diag(self.spread**2))) @ self.mixing.T
+        back, dim, count = (
+            covariance @ np.linalg.pinv(self.mixing @ covariance),
+            len(self.mixing),
+            self.mfcc.num_ceps,
+        )
+        return self.mixing.reshape(dim, self.copies, -1)[..., :count], back.reshape(self.copies, -1, dim)[
+            :, :count
+        ]
+
+    def lifted(self, changes: np.ndarray) -> np.ndarray:
+        """From (..., cepstra, cepstra) changes to the cepstra, the (..., D, D) ones to the features."""
+        forth, back = self._sides
+        moved = changes[..., None, :, :] @ back
+        return np.asarray(forth.reshape(len(forth), -1) @ moved.reshape(*changes.shape[:-2], -1, len(forth)))
+
+    def warp(self, factor: float) -> np.ndarray:
+        """(D, D): ``cepstral_warp`` on the features."""
+        change = cepstral_warp(self.mfcc, factor) - np.eye(self.mfcc.num_ceps)
+        return np.eye(len(self.mixing)) + self.lifted(change)
+
+    def steady_share(self) -> np.ndarray:
+        """(D,) from 0 to 1: how far each feature follows a constant that is added to the cepstra."""
+        copies = self.mixing.reshape(len(self.mixing), self.copies, -1)
+        steady = copies.sum(axis=1) / np.sqrt(self.copies) if self.kind == "spliced" else copies[:, 0]
+        return np.asarray((steady**2).sum(axis=1) / (self.mixing**2).sum(axis=1))
 
     def sphinx_scale(self) -> np.ndarray | None:
         """(D,) factors to cepstra without a lifter and Sphinx's differences. None after a projection."""

@@ -38,9 +38,24 @@ class FmllrStats:
 
     def objective(self, transform: np.ndarray) -> float:
         """The expected log-likelihood of the transformed frames, but for a constant."""
-        quadratic = (self.grams @ transform[:, :, None])[:, :, 0]
         jacobian = self.frames * np.linalg.slogdet(transform[:, :-1])[1]
-        return float(jacobian + np.sum(transform * (self.cross - quadratic / 2)))
+        return float(jacobian + np.sum(transform * (self.cross - self._quadratic(transform) / 2)))
+
+    def _quadratic(self, transform: np.ndarray) -> np.ndarray:
+        return np.asarray((self.grams @ transform[:, :, None])[:, :, 0])
+
+    def gradient(self, transform: np.ndarray) -> np.ndarray:
+        slope = self.cross - self._quadratic(transform)
+        slope[:, :-1] += self.frames * np.linalg.inv(transform[:, :-1]).T
+        return slope
+
+    def after(self, transform: np.ndarray) -> FmllrStats:
+        """Those of the transformed frames."""
+        square = np.vstack([transform, np.eye(transform.shape[1])[-1]])
+        return FmllrStats(self.frames, self.cross @ square.T, square @ self.grams @ square.T)
+
+    def __add__(self, other: FmllrStats) -> FmllrStats:
+        return FmllrStats(self.frames + other.frames, self.cross + other.cross, self.grams + other.grams)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,34 +83,47 @@ def _add_frame_weights(
             target[t, d] += weight * means[g, d]
 
 
+def _frame_weights(
+    gaussians: Gaussians, u: UtteranceStats, silence_weight: float
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """The posteriors' sum and, for the frames that count: x, their precisions, and those times the means."""
+    posterior = u.posterior * np.where(gaussians.speech[u.gaussian], 1.0, silence_weight)
+    precision, target = np.zeros((2, len(u.frames), gaussians.dim))
+    _add_frame_weights(
+        u.frame, u.gaussian, posterior, gaussians.means, gaussians.variances, precision, target
+    )
+    counted = np.flatnonzero(precision[:, 0])
+    return float(posterior.sum()), extended(u.frames[counted]), precision[counted], target[counted]
+
+
 def accumulate_fmllr(
     gaussians: Gaussians, utterances: Sequence[UtteranceStats], silence_weight: float = 1.0
 ) -> FmllrStats:
     """The posteriors may come from transformed frames, but the frames here are the untransformed ones."""
     dim = gaussians.dim
-    frames, cross, grams = 0.0, np.zeros((dim, dim + 1)), np.zeros((dim, dim + 1, dim + 1))
-    for u in utterances:
-        posterior = u.posterior * np.where(gaussians.speech[u.gaussian], 1.0, silence_weight)
-        precision, target = np.zeros((2, len(u.frames), dim))
-        _add_frame_weights(
-            u.frame, u.gaussian, posterior, gaussians.means, gaussians.variances, precision, target
-        )
-        counted = np.flatnonzero(precision[:, 0])
-        x = extended(u.frames[counted])
-        frames += posterior.sum()
-        cross += target[counted].T @ x
-        grams += weighted_grams(x, precision[counted])
-    return FmllrStats(float(frames), cross, grams)
+    total = FmllrStats(0.0, np.zeros((dim, dim + 1)), np.zeros((dim, dim + 1, dim + 1)))
+    for utterance in utterances:
+        frames, x, precision, target = _frame_weights(gaussians, utterance, silence_weight)
+        total += FmllrStats(frames, target.T @ x, weighted_grams(x, precision))
+    return total
 
 
-def _topped_up(stats: FmllrStats, gaussians: Gaussians, occupancy: np.ndarray, total: float) -> FmllrStats:
-    """With frames that the model itself would emit, up to ``total``. Alone, they give the identity."""
+def gradient_at_identity(
+    gaussians: Gaussians, utterance: UtteranceStats, silence_weight: float
+) -> tuple[float, np.ndarray]:
+    """An utterance's frames and that gradient, which needs no Gram matrix."""
+    frames, x, precision, target = _frame_weights(gaussians, utterance, silence_weight)
+    return frames, frames * identity_transform(gaussians.dim) + (target - precision * x[:, :-1]).T @ x
+
+
+def emitted_stats(gaussians: Gaussians, occupancy: np.ndarray) -> FmllrStats:
+    """Of frames that the model itself would emit, so many from each Gaussian. They give the identity."""
     rows = np.flatnonzero(occupancy)
     x, variances = extended(gaussians.means[rows]), gaussians.variances[rows]
-    precision = (total - stats.frames) * occupancy[rows, None] / occupancy.sum() / variances
+    precision = occupancy[rows, None] / variances
     grams, diagonal = weighted_grams(x, precision), np.arange(gaussians.dim)
     grams[:, diagonal, diagonal] += precision.T @ variances
-    return FmllrStats(total, stats.cross + (precision * x[:, :-1]).T @ x, stats.grams + grams)
+    return FmllrStats(float(occupancy.sum()), (precision * x[:, :-1]).T @ x, grams)
 
 
 @vector_kernel
@@ -135,7 +163,7 @@ def _update_rows(
     return transform
 
 
-def _maximise(stats: FmllrStats, form: Form, sweeps: int) -> np.ndarray | None:
+def maximise(stats: FmllrStats, form: Form, sweeps: int) -> np.ndarray | None:
     dim = len(stats.cross)
     if form.width == 0:
         shift = form.solve(stats.grams, stats.cross - stats.grams[np.arange(dim), np.arange(dim)])
@@ -169,14 +197,15 @@ def estimate_fmllr(
     stats = accumulate_fmllr(gaussians, utterances, silence_weight)
     if 0 < stats.frames < top_up:
         heard = sum(np.bincount(u.gaussian, u.posterior, len(gaussians)) for u in utterances)
-        stats = _topped_up(stats, gaussians, heard * np.where(gaussians.speech, 1.0, silence_weight), top_up)
+        heard *= np.where(gaussians.speech, 1.0, silence_weight)
+        stats += emitted_stats(gaussians, (top_up - stats.frames) * heard / np.sum(heard))
     unadapted = stats.objective(identity_transform(gaussians.dim))
 
     def gain(candidate: np.ndarray) -> float:
         return (stats.objective(candidate) - unadapted) / stats.frames
 
     def solve(form: Form) -> Estimate:
-        found = _maximise(stats, form, sweeps)
+        found = maximise(stats, form, sweeps)
         if found is None or not np.isfinite(found).all():
             return SINGULAR
         return Estimate(found) if gain(found) >= -_ROUNDING else Estimate(None, "a lower objective")

@@ -23,6 +23,7 @@ class Gaussians:
     speech: np.ndarray  # (G,) bool, False for silence and noise
     phone_names: tuple[str, ...]  # without word-position marks
     layout: FeatureLayout | None = None  # how the features follow from cepstra, where that is known
+    codebooks: bool = False  # a "state" is a codebook, which several states mix with weights of their own
 
     def __len__(self) -> int:
         return len(self.means)

@@ -15,6 +15,8 @@ import numpy as np
 
 from adaptkit.runtime.compiled import kernel
 
+_FRAME_CORRELATION = 0.2
+
 
 @dataclass(frozen=True, eq=False)
 class UtteranceStats:
@@ -25,6 +27,18 @@ class UtteranceStats:
     gaussian: np.ndarray  # (N,) int32
     posterior: np.ndarray  # (N,) float32
     confidence: np.ndarray | None = None  # (T,) float32 in [0, 1] for a recognised transcript; else None
+    independence: np.ndarray | None = None  # (N,) only if it is many utterances condensed; see ``discounted``
+
+    @property
+    def condensed(self) -> bool:
+        return self.independence is not None
+
+    def discounted(self) -> UtteranceStats:
+        """A Gaussian's frames in one utterance count for less than their number, as they are correlated."""
+        share = self.independence
+        if share is None:
+            share = 1 / (1 + _FRAME_CORRELATION * np.bincount(self.gaussian, self.posterior)[self.gaussian])
+        return dataclasses.replace(self, posterior=(self.posterior * share).astype(np.float32))
 
     def weighted_by_confidence(self) -> UtteranceStats:
         if self.confidence is None:
@@ -84,6 +98,37 @@ def sum_moments(utterances: Sequence[UtteranceStats]) -> Moments:
         add_moments(utterance, sums, row)
     kept = sums[:, 0] > 0
     return Moments(index[kept], sums[kept, 0], sums[kept, 1 : 1 + dim], sums[kept, 1 + dim :])
+
+
+def condense(utterances: Sequence[UtteranceStats]) -> UtteranceStats:
+    """One utterance with the same moments, of two frames for each Gaussian however long they were.
+
+    The two lie a standard deviation to either side of the average. They take their signs from a frame that
+    was heard, which keeps some of the correlation between dimensions. Recognised frames count by their
+    confidence, and the whole is marked as recognised if most of it was.
+    """
+    weighted = [u.weighted_by_confidence() for u in utterances]
+    moments, discounted = sum_moments(weighted), sum_moments([u.discounted() for u in weighted])
+    occupancy, size = moments.occupancy[:, None], len(moments.index)
+    average = moments.first_order / occupancy
+    deviation = np.sqrt(np.maximum(moments.second_order / occupancy - average**2, 0))
+    example = np.zeros((1 + max(u.gaussian.max(initial=0) for u in utterances), average.shape[1]))
+    for u in weighted:
+        order = np.argsort(u.posterior, kind="stable")  # the last assignment stands
+        example[u.gaussian[order]] = u.frames[u.frame[order]]
+    step = np.copysign(deviation, example[moments.index] - average)
+    totals = [(u.confidence is not None, u.posterior.sum()) for u in utterances]
+    recognised = 2 * sum(total for guessed, total in totals if guessed) > sum(total for _, total in totals)
+    return UtteranceStats(
+        np.stack([average + step, average - step], axis=1)
+        .reshape(2 * size, average.shape[1])
+        .astype(np.float32),
+        np.arange(2 * size, dtype=np.int32),
+        np.repeat(moments.index, 2).astype(np.int32),
+        np.repeat(moments.occupancy / 2, 2).astype(np.float32),
+        np.ones(2 * size, np.float32) if recognised else None,
+        np.repeat(discounted.occupancy / moments.occupancy, 2).astype(np.float32),
+    )
 
 
 @dataclass(frozen=True, eq=False)

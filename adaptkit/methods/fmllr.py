@@ -20,7 +20,15 @@ from adaptkit.runtime.options import Fraction, NonNegative, PositiveInt
 
 
 @dataclass(frozen=True)
-class Fmllr(PublishedMethod):
+class FeatureMethod(PublishedMethod):
+    """One whose adaptation is the ``transform`` of the frames."""
+
+    def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
+        return Adapted(gaussians, arrays["transform"].astype(np.float64))
+
+
+@dataclass(frozen=True)
+class Fmllr(FeatureMethod):
     transform: FormName = "full"
     blocks: PositiveInt = 1
     frames_per_parameter: NonNegative = 50.0
@@ -39,9 +47,6 @@ class Fmllr(PublishedMethod):
             frames_per_parameter=self.frames_per_parameter,
         )
         return single_adaptation(Estimate(found.transform, found.reason))
-
-    def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
-        return Adapted(gaussians, arrays["transform"].astype(np.float64))
 
 
 METHOD = Fmllr

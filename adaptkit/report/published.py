@@ -48,7 +48,7 @@ class Selector(_Model):
     gender: Literal["f", "m"] | None = None
     length: Annotated[str, Field(pattern=r"^\d+(-\d*)?$")] | None = None
     metric: str = "wer"
-    mode: Literal["supervised", "unsupervised"] = "supervised"
+    mode: Literal["supervised", "unsupervised", "incremental"] = "supervised"
     oracle: bool = False
     unmeasured: str | None = None
 

@@ -117,7 +117,7 @@ def studies(system: System) -> list[Study]:
     )
     for experiment in system.experiments:
         score_pool = (
-            experiment.mode == "unsupervised" and corpus(system).score_pool_unsupervised and not trained_on
+            experiment.mode != "supervised" and corpus(system).score_pool_unsupervised and not trained_on
         )
         everyone = subjects_of(corpus(system), speech(system), score_pool=score_pool)
         found.append(Study(experiment, own, task(system), everyone, _decode_options(system)))

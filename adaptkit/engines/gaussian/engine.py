@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from adaptkit.engines.base import Cell, Engine, Mode, Outcome, Subject
-from adaptkit.engines.draws import draw_groups, draw_pool
+from adaptkit.engines.draws import draw_groups, draw_pool, shuffled
 from adaptkit.engines.gaussian import plans
 from adaptkit.engines.gaussian.evidence import Source, ensure_stats, unadapted_key
 from adaptkit.engines.gaussian.handle import Handle
-from adaptkit.engines.gaussian.plans import Plan
+from adaptkit.engines.gaussian.plans import Plan, Session
 from adaptkit.engines.gaussian.priors import Excerpt, Fit, ensure_fitted
 from adaptkit.engines.speech import Speech
 from adaptkit.errors import InputError
@@ -119,12 +119,24 @@ class GaussianEngine(Engine):
     def _plan(self, cell: Cell, setting: Setting[Method]) -> Iterator[_Entry]:
         portion, handle = self.portion(cell), self.handle.searching(cell.search)
         # One draw is all there is when an amount takes everything, or puts each utterance in its own group.
-        whole = all(portion.measure(lengths) <= portion.size for lengths in self._lengths(cell))
+        whole = cell.mode != "incremental" and all(
+            portion.measure(lengths) <= portion.size for lengths in self._lengths(cell)
+        )
         draws = 1 if whole or (cell.mode, cell.amount) == ("unsupervised", "1") else cell.draws
         for draw in range(draws):
             for subject, fit in zip(cell.subjects, self._fits(cell, setting, draw), strict=True):
                 scored, prior = subject.scored, fit.key(subject.name) if fit else None
-                if cell.mode == "unsupervised":
+                plan: Plan
+                if cell.mode == "incremental":
+                    order = tuple(
+                        shuffled(len(scored.ids), subject.name, draw, self.seed)
+                        if draw
+                        else scored.corpus_order
+                    )
+                    plan = Session(
+                        handle, setting, prior, None, scored, [(portion.take(order, scored.lengths), order)]
+                    )
+                elif cell.mode == "unsupervised":
                     groups = draw_groups(portion, scored.lengths, subject.name, draw, self.seed)
                     heard = self.source(scored, handle, trusted=not setting.method.uses_confidence)
                     plan = Plan(handle, setting, prior, heard, scored, groups)
@@ -152,9 +164,8 @@ class GaussianEngine(Engine):
         self._fitted.update(fits)
 
     def _adapt(self, entries: Sequence[_Entry]) -> None:
-        missing = [
-            e for key, e in {e.plan.adaptation_key: e for e in entries}.items() if not self.store.has(key)
-        ]
+        stored = {e.plan.adaptation_key: e for e in entries if not isinstance(e.plan, Session)}
+        missing = [entry for key, entry in stored.items() if not self.store.has(key)]
         ensure_stats(self.jobs, (entry.plan.source for entry in missing if entry.plan.source))
         self._fit(missing)
         self.jobs.run(plans.adapt, _in_order(missing), "adapting")
@@ -197,7 +208,9 @@ class GaussianEngine(Engine):
         missing = [entry for key, entry in entries.items() if not self.store.has(key)]
         self._fit(missing)
         self._adapt(missing)
-        self.jobs.run(plans.decode, _in_order(missing), "decoding")
+        ordered = _in_order(missing)
+        self.jobs.run(plans.decode, [plan for plan in ordered if not isinstance(plan, Session)], "decoding")
+        self.jobs.run(plans.dictate, [plan for plan in ordered if isinstance(plan, Session)], "dictating")
         return [list(self._outcomes(cell)) for cell in cells]
 
     def notes(self, cells: Sequence[Cell], tags: Collection[str] | None) -> list[str]:

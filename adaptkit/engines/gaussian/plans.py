@@ -14,6 +14,7 @@ from adaptkit.engines.backend import Backend
 from adaptkit.engines.gaussian.evidence import Source, unadapted_key
 from adaptkit.engines.gaussian.handle import Handle
 from adaptkit.engines.gaussian.priors import load_priors
+from adaptkit.engines.incremental import Learner
 from adaptkit.engines.speech import Speech
 from adaptkit.methods.base import Adaptation, Method, combined_status
 from adaptkit.methods.base.settings import Setting
@@ -118,6 +119,29 @@ def decode(plan: Plan) -> None:
         "measures": stored.meta.get("measures", {}),
     }
     store.save(plan.hypotheses_key, Artefact(meta=meta))
+
+
+@dataclass(frozen=True, eq=False)
+class Session(Plan):
+    """Incremental. Its one group is the utterances that teach, and all of them in the order they are said."""
+
+    @functools.cached_property
+    def hypotheses_key(self) -> Key:
+        return make_key("hypotheses", "incremental", Plan.hypotheses_key.func(self))
+
+    @property
+    def frames(self) -> float:
+        ((teaching, order),) = self.groups
+        taught = [self.scored.lengths[n] * (n in (teaching or ())) for n in order]
+        return float(np.mean(np.cumsum([0, *taught[:-1]])))
+
+
+def dictate(plan: Plan) -> None:
+    ((teaching, order),), cepstra = plan.groups, plan.scored.cepstra()
+    learner = Learner(plan.adapter(plan.handle.open()), plan.scored.speaker)
+    words = {n: learner.hear(cepstra[n], learn=n in (teaching or ())) for n in order}
+    meta = {"words": [words[n] for n in sorted(words)], "status": learner.estimate.status}
+    plan.handle.store.save(plan.hypotheses_key, Artefact(meta=meta))
 
 
 def decode_unadapted(task: tuple[Handle, Sequence[SearchOptions | None], Speech]) -> None:

@@ -28,6 +28,8 @@ from adaptkit.hmm.stats import UtteranceStats
 from adaptkit.lang.lexicon import SILENCE, Lexicon, read_lexicon, without_variant
 from adaptkit.lang.spelling import Speller
 from adaptkit.methods.base import Adapted
+from adaptkit.methods.base.settings import method_class
+from adaptkit.methods.fmllr import FeatureMethod
 from adaptkit.runtime.files import file_stamp
 
 
@@ -209,7 +211,7 @@ class SphinxBackend(Backend):
             raise file_error(self.model.folder, cause)
 
     def check_method(self, method: str) -> None:
-        if method == "fmllr":
+        if issubclass(method_class(method), FeatureMethod):
             self._check_feature_transform()
 
     @staticmethod

@@ -155,6 +155,7 @@ def read_sphinx_model(folder: Path) -> SphinxModel:
             phone=state if phone is None else phone[state],
             speech=np.ones(len(state), bool) if phone is None else ~mdef.filler[phone[state]],
             phone_names=("any",) if phone is None else mdef.phones,
+            codebooks=count < mdef.num_senones,
         )
         for number in range(len(means))
     )

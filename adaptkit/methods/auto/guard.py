@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from adaptkit.hmm.stats import UtteranceStats, sum_moments
-from adaptkit.methods.auto.covariance import Covariance, Space
+from adaptkit.methods.auto.covariance import Covariance
 from adaptkit.methods.auto.posterior import Observed, Posterior
+from adaptkit.methods.auto.space import Space
 
 SCALES = 2.0 ** np.arange(-2, 7)
 SHARES = (1.0, 0.5, 0.25)  # of the adaptation to keep
@@ -46,18 +47,20 @@ def cross_validate(
     covariance: Covariance,
     rows: np.ndarray,
     centre: np.ndarray,
+    unadapted: np.ndarray,
     observed: Observed,
     utterances: Sequence[UtteranceStats],
 ) -> Verdict:
-    """Gains are of speech frames, over the unadapted model: they include what ``centre`` does."""
+    """Gains are of speech frames, over the ``unadapted`` offsets: they include what ``centre`` does."""
     linear, quadratic = np.zeros((2, len(SCALES)))
+    centre_from_model = centre - unadapted
     for fold in folds(utterances):
         held_out = Observed.of(space, sum_moments(fold), rows, centre)
         posterior = Posterior(covariance, observed - held_out, _STEPS, scale=4.0, tolerance=0.01)
         held_out = held_out.within(space.gaussians.speech[rows])
-        pull = held_out.pull + held_out.precision * centre
+        pull = held_out.pull + held_out.precision * centre_from_model
         for n, scale in enumerate(SCALES):
-            offsets = centre + posterior.offsets(scale)
+            offsets = centre_from_model + posterior.offsets(scale)
             linear[n] += np.vdot(offsets, pull)
             quadratic[n] += np.vdot(offsets, held_out.precision * offsets) / 2
     penalty = _SCALE_PENALTY if len(utterances) > 1 else _HALVES_PENALTY

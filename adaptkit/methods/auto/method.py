@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,23 +10,28 @@ import numpy as np
 
 from adaptkit.errors import unknown_name
 from adaptkit.hmm.gaussians import Gaussians
-from adaptkit.hmm.stats import SpeakerStats, sum_moments
-from adaptkit.methods.auto.covariance import TERMS, Covariance, Space, default_weights
+from adaptkit.hmm.stats import SpeakerStats, UtteranceStats, sum_moments
+from adaptkit.methods.auto.canonical import canonical, shared_again
+from adaptkit.methods.auto.covariance import Covariance
 from adaptkit.methods.auto.guard import Verdict, cross_validate
 from adaptkit.methods.auto.mixture import mixture_weights, resemblance
 from adaptkit.methods.auto.population import borrowed, fit_population
-from adaptkit.methods.auto.posterior import Observed, Posterior, discounted
+from adaptkit.methods.auto.posterior import Observed, Posterior
+from adaptkit.methods.auto.refinement import confusions, variance_ratios
+from adaptkit.methods.auto.space import Space
+from adaptkit.methods.auto.terms import TERMS, default_weights
 from adaptkit.methods.auto.training import learn_prior
 from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior, backed_off
 from adaptkit.methods.maths.population import member_number
 
-_STEPS = 20
-_PARTS = (*TERMS, "mean", "mixture_weights", "guard", "confidence")
+_STEPS, _DISCRIMINATIVE_STEPS = 20, 8
+_MEAN_NOISE = 20.0  # over the frames, the variance of their cepstral mean
+_PARTS = (*TERMS, "mean", "mixture_weights", "guard", "confidence", "variances", "discrimination")
 _OUTSIDER = -1
 
 # With recognised words for transcripts, these terms and the speaker's own Gaussians and counts would only
 # learn the recogniser's errors, and so make it repeat them.
-_LOCAL_TERMS = ("state", "phone", "class_linear", "eigenphones", "class_voices")
+_LOCAL_TERMS = ("state", "phone", "class_linear", "eigenphones", "class_voices", "neighbours")
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Auto(Method):
     inter_speaker: bool = False  # for prior_from=population
     without: str | None = None  # for ablations: terms and parts to leave out, joined by "+"
 
+    revision: ClassVar[int] = 2
+    older_priors: ClassVar[Collection[int]] = (1,)
     prior_optional: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -59,50 +66,65 @@ class Auto(Method):
         used = np.array(
             [term not in self._left_out and not (recognised and term in _LOCAL_TERMS) for term in TERMS]
         )
-        return space.prior.get("weights", default_weights(space.gaussians.dim)) * used[:, None]
+        weights = default_weights(space.gaussians.dim)
+        learnt = space.prior.get("weights", weights)
+        return np.vstack([learnt, weights[len(learnt) :]]) * used[:, None]  # an older prior has fewer terms
 
     def _centre(self, space: Space, member: int) -> np.ndarray:
         """(G, D): the prior mean."""
         if member != _OUTSIDER:
             return borrowed(space, space.prior, member)
         if "mean" in space.prior and "mean" not in self._left_out:
-            return space.prior["mean"]
+            return space.stored("mean")
         return np.zeros(space.gaussians.means.shape, np.float32)
 
-    def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
+    def _heard(self, space: Space, stats: SpeakerStats) -> list[UtteranceStats]:
         heard = [u for u in stats.utterances if len(u.frame)]
-        recognised = 2 * sum(u.confidence is not None for u in heard) > len(heard)
         if "confidence" not in self._left_out:
-            heard = [u.weighted_by_confidence() for u in heard]
-        utterances = [discounted(u) for u in heard]
-        moments, number = sum_moments(utterances), member_number(prior, stats)
-        member = _OUTSIDER if number is None else number
-        rows, space = moments.index, Space(gaussians, prior)
-        if not gaussians.speech[rows].any():
+            heard = [weighted for u in heard if (weighted := u.weighted_by_confidence()).posterior.any()]
+        return shared_again(space.gaussians, heard) if "model_means" in space.prior else heard
+
+    def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
+        guessed = [u.confidence is not None for u in stats.utterances if len(u.frame)]
+        recognised, space = 2 * sum(guessed) > len(guessed), Space(canonical(gaussians, prior), prior)
+        heard, number = self._heard(space, stats), member_number(prior, stats)
+        utterances, member = [u.discounted() for u in heard], _OUTSIDER if number is None else number
+        moments, whole = sum_moments(utterances), sum_moments(heard)
+        if not gaussians.speech[rows := moments.index].any():
             return Adaptation.unchanged("no speech")
-        covariance, centre = (
-            Covariance(space, rows, self._weights(space, recognised)),
-            self._centre(space, member)[rows],
-        )
-        observed, verdict = Observed.of(space, moments, rows, centre), Verdict(1.0, 1.0, 0.0)
+
+        # The error in this speech's own cepstral mean is explained away, and is no part of the result.
+        weights, centre = self._weights(space, recognised), self._centre(space, member)
+        if gaussians.layout is not None:
+            weights[TERMS.index("bias")] += (
+                _MEAN_NOISE / whole.occupancy.sum() * gaussians.layout.steady_share()
+            )
+        covariance, verdict = Covariance(space, rows, weights), Verdict(1.0, 1.0, 0.0)
+        observed = Observed.of(space, moments, rows, centre[rows])
         if "guard" not in self._left_out:
-            verdict = cross_validate(space, covariance, rows, centre, observed, utterances)
+            unadapted = ((gaussians.means[rows] - space.gaussians.means[rows]) / space.unit).astype(
+                np.float32
+            )
+            verdict = cross_validate(space, covariance, rows, centre[rows], unadapted, observed, utterances)
         loss = f"held-out likelihood fell by {-verdict.gain:.2f} a frame"
         if verdict.share == 0:
             return Adaptation.unchanged(loss)
+
         posterior = Posterior(covariance, observed, _STEPS, verdict.scale)
-        occupancy = sum(np.bincount(u.gaussian, u.posterior, len(gaussians))[rows] for u in heard)
-        arrays: dict[str, Any] = {
-            "shared": np.concatenate(covariance.project(posterior.dual(verdict.scale)), axis=None),
-            "scale": verdict.scale,
-            "share": verdict.share,
-            "member": member,
-        }
-        if not recognised:
-            own = covariance.independent * posterior.parts(verdict.scale)[1]
-            arrays |= {"rows": rows.astype(np.int32), "own": own, "occupancy": occupancy}
+        shared, residual = posterior.parts(verdict.scale)
+        arrays: dict[str, Any] = {"scale": verdict.scale, "share": verdict.share, "member": member}
+        arrays["shared"] = np.concatenate(covariance.project(posterior.dual(verdict.scale)), axis=None)
+        if "variances" not in self._left_out:
+            means = space.gaussians.means[rows] + space.unit * (centre[rows] + shared)
+            arrays["variances"] = variance_ratios(space.gaussians, whole, means)
         if "counts" in prior:
-            arrays["blend"] = resemblance(gaussians, prior["counts"], rows, np.asarray(occupancy))
+            arrays["blend"] = resemblance(space.gaussians, space.stored("counts"), rows, whole.occupancy)
+        if not recognised:
+            own = covariance.independent * residual
+            arrays |= {"rows": rows.astype(np.int32), "own": own, "occupancy": whole.occupancy}
+            spoken = [u for u in heard if not u.condensed]
+            if spoken and not gaussians.codebooks and "discrimination" not in self._left_out:
+                arrays |= self._discriminate(space, weights, arrays, observed, spoken)
         status = ADAPTED
         if verdict.share < 1:
             status = backed_off(f"scaled by {verdict.share:g}, as {loss}")
@@ -110,20 +132,51 @@ class Auto(Method):
             status = backed_off("no inter-speaker prior, as this speech is not the population's")
         return Adaptation(status, {name: np.asarray(value) for name, value in arrays.items()})
 
-    def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
-        space, share, recognised = Space(gaussians, prior), arrays["share"], "own" not in arrays
-        everywhere = Covariance(space, np.arange(len(gaussians)), self._weights(space, recognised))
+    def _discriminate(
+        self,
+        space: Space,
+        weights: np.ndarray,
+        arrays: Mapping[str, Any],
+        observed: Observed,
+        utterances: Sequence[UtteranceStats],
+    ) -> dict[str, np.ndarray]:
+        """One Newton step, under the same prior, away from the phones that the frames are taken for."""
+        model = self._model(space, weights, arrays)
+        own, rivals = confusions(model, utterances)
+        rows = np.union1d(arrays["rows"], np.union1d(own.index, rivals.index))
+        offsets = ((model.means[rows] - space.gaussians.means[rows]) / space.unit).astype(np.float32)
+        toward, away = (Observed.of(space, moments, rows, offsets) for moments in (own, rivals))
+        earlier, precision = np.searchsorted(rows, arrays["rows"]), away.precision + np.float32(1e-3)
+        precision[earlier] += observed.precision
+        covariance = Covariance(space, rows, weights)
+        step = Posterior(covariance, Observed(precision, toward.pull - away.pull), _DISCRIMINATIVE_STEPS)
+        moved, occupancy = covariance.independent * step.parts()[1], np.zeros(len(rows))
+        moved[earlier] += arrays["own"]
+        occupancy[earlier] = arrays["occupancy"]
+        shared = arrays["shared"] + np.concatenate(covariance.project(step.dual()), axis=None)
+        return {"shared": shared, "rows": rows.astype(np.int32), "own": moved, "occupancy": occupancy}
+
+    def _model(self, space: Space, weights: np.ndarray, arrays: Mapping[str, np.ndarray]) -> Gaussians:
+        model, occupancy = space.gaussians, np.zeros(len(space.gaussians))
+        everywhere = Covariance(space, np.arange(len(model)), weights)
         offsets = self._centre(space, int(arrays["member"])) + everywhere.lift(
             everywhere.unflattened(arrays["shared"])
         )
-        weights, own = gaussians.weights, np.zeros(len(gaussians))
-        if not recognised:
+        if "own" in arrays:
             offsets[arrays["rows"]] += arrays["own"]
-            own[arrays["rows"]] = arrays["occupancy"]
+            occupancy[arrays["rows"]] = arrays["occupancy"]
+        changes = {"means": model.means + space.unit * offsets}
+        if "variances" in arrays:
+            changes["variances"] = model.variances * arrays["variances"][model.speech.astype(int)]
         if "mixture_weights" not in self._left_out:
-            weights = weights + share * (
-                mixture_weights(gaussians, own, prior.get("counts"), arrays.get("blend")) - weights
-            )
+            counts = space.stored("counts") if "blend" in arrays else None
+            changes["weights"] = mixture_weights(model, occupancy, counts, arrays.get("blend"))
+        return model.updated(**changes)
+
+    def expand(self, gaussians: Gaussians, prior: Prior, arrays: Mapping[str, np.ndarray]) -> Adapted:
+        space, share = Space(canonical(gaussians, prior), prior), arrays["share"]
+        model = self._model(space, self._weights(space, recognised="own" not in arrays), arrays)
+        parts = ((name, getattr(gaussians, name)) for name in ("means", "variances", "weights"))
         return Adapted(
-            gaussians.updated(means=gaussians.means + share * space.unit * offsets, weights=weights)
+            gaussians.updated(**{name: old + share * (getattr(model, name) - old) for name, old in parts})
         )

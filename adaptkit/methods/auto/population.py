@@ -13,8 +13,10 @@ import numpy as np
 import scipy.sparse
 
 from adaptkit.hmm.stats import Moments, SpeakerStats, sum_moments
-from adaptkit.methods.auto.covariance import INDEPENDENT, Covariance, Space
-from adaptkit.methods.auto.posterior import Observed, Posterior, discounted
+from adaptkit.methods.auto.covariance import Covariance
+from adaptkit.methods.auto.posterior import Observed, Posterior
+from adaptkit.methods.auto.space import Space
+from adaptkit.methods.auto.terms import INDEPENDENT
 from adaptkit.methods.base import Prior
 
 _STEPS = 10
@@ -64,7 +66,7 @@ def fit_population(space: Space, weights: np.ndarray, speakers: Sequence[Speaker
     everywhere = np.arange(0, len(space.gaussians), 1 + len(space.gaussians) // 1000)
     probe, voices = Covariance(space, everywhere, weights), []
     for speaker in speakers:
-        own = sum_moments([discounted(u) for u in speaker.utterances])
+        own = sum_moments([u.discounted() for u in speaker.utterances])
         covariance = Covariance(space, own.index, weights)
         observed = Observed.of(space, own, own.index, np.zeros(own.first_order.shape, np.float32))
         posterior = Posterior(covariance, observed, _STEPS, tolerance=0.01)

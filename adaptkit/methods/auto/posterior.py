@@ -8,14 +8,13 @@ the most probable offsets are taken, so stopping early only shrinks them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from adaptkit.hmm.stats import Moments, UtteranceStats
-from adaptkit.methods.auto.covariance import Covariance, Space
-
-_FRAME_CORRELATION = 0.2
+from adaptkit.hmm.stats import Moments
+from adaptkit.methods.auto.covariance import Covariance
+from adaptkit.methods.auto.space import Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +55,7 @@ class Posterior:
         scale: float = 1.0,
         tolerance: float = 1e-3,
     ) -> None:
-        """Stop early when a step adds under ``tolerance`` of the log posterior's rise at ``scale``."""
+        """Stop early when two steps add under ``tolerance`` of the log posterior's rise at ``scale``."""
         damping = 1 / (1 + observed.precision * covariance.independent)
         self._independent, self._precision, self._pull = (
             covariance.independent,
@@ -68,7 +67,7 @@ class Posterior:
         self._norm = float(np.linalg.norm(vector))
         self._duals, self._lifted = np.empty((2, steps, *root.shape), np.float32)
         self._tridiagonal, self._size = np.zeros((steps + 1, steps + 1)), 0
-        previous, length, rise = np.zeros_like(vector), self._norm, 0.0
+        previous, length, rises = np.zeros_like(vector), self._norm, [0.0, 0.0]
         for step in range(steps if length > 0 else 0):
             vector /= np.float32(length)
             np.multiply(root, vector, out=self._duals[step])
@@ -79,8 +78,11 @@ class Posterior:
             previous, vector, length = vector, following, float(np.linalg.norm(following))
             self._tridiagonal[step, step], self._size = diagonal, step + 1
             self._tridiagonal[step, step + 1] = self._tridiagonal[step + 1, step] = length
-            earlier, rise = rise, self._tridiagonal[0, : self._size] @ self._mixture(scale)
-            if rise - earlier <= tolerance * rise or length <= 1e-6 * self._tridiagonal[0, 0]:
+            rises.append(self._tridiagonal[0, : self._size] @ self._mixture(scale))
+            if (
+                abs(rises[-1] - rises[-3]) <= tolerance * rises[-1]
+                or length <= 1e-6 * self._tridiagonal[0, 0]
+            ):
                 break
 
     def _mixture(self, scale: float) -> np.ndarray:
@@ -104,11 +106,3 @@ class Posterior:
     def offsets(self, scale: float = 1.0) -> np.ndarray:
         shared, residual = self.parts(scale)
         return shared + self._independent * residual
-
-
-def discounted(stats: UtteranceStats) -> UtteranceStats:
-    """Count a Gaussian's frames within one utterance for less than their number, as they are correlated."""
-    occupancy = np.bincount(stats.gaussian, stats.posterior)[stats.gaussian]
-    return replace(
-        stats, posterior=(stats.posterior / (1 + _FRAME_CORRELATION * occupancy)).astype(np.float32)
-    )

@@ -11,14 +11,18 @@ import numpy as np
 
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.stats import Moments, SpeakerStats, sum_moments
-from adaptkit.methods.auto.covariance import INDEPENDENT, SHARED_BY_DIMENSIONS, TERMS, Covariance, Space
-from adaptkit.methods.auto.posterior import Observed, Posterior, discounted
+from adaptkit.methods.auto.canonical import canonical, train_canonical
+from adaptkit.methods.auto.covariance import Covariance
+from adaptkit.methods.auto.posterior import Observed, Posterior
+from adaptkit.methods.auto.space import Space
+from adaptkit.methods.auto.terms import INDEPENDENT, SHARED_BY_DIMENSIONS, TERMS
 from adaptkit.methods.base import Prior
 from adaptkit.runtime.lazy import Lazy
 
 log = logging.getLogger(__name__)
 
-_VOICES = 48
+_FEWEST_VOICES, _MOST_VOICES = 24, 64  # between these, as many as keep the prior within its size
+_PRIOR_BYTES = 29e6
 _EIGENPHONES = 48
 _MIN_BASIS_SPEAKERS = 4
 _BASIS_BYTES = 500e6  # of speakers' offsets held at once; the speakers with most speech are kept
@@ -80,7 +84,7 @@ def _speaker_offsets(
         moments = sum_moments(speaker.utterances)
         count[moments.index] = moments.occupancy
         covariance = Covariance(space, moments.index, weights)
-        own = sum_moments([discounted(u) for u in speaker.utterances])
+        own = sum_moments([u.discounted() for u in speaker.utterances])
         posterior = Posterior(
             covariance,
             Observed.of(space, own, moments.index, pooled.without(moments)),
@@ -96,6 +100,8 @@ def _basis(offsets: np.ndarray, chosen: np.ndarray, occupancy: np.ndarray) -> di
     """The mean and the occupancy-weighted principal components of the ``chosen`` speakers, at their scale."""
     total, gaussians, dim = offsets.shape
     count, root = len(chosen), np.sqrt(occupancy / occupancy.sum()).astype(np.float32)
+    others = 2 * (3 * dim + _EIGENPHONES + total) + 16  # bytes for each Gaussian
+    most = int(np.clip((_PRIOR_BYTES / gaussians - others) // dim // 4 * 4, _FEWEST_VOICES, _MOST_VOICES))
     centring = np.zeros((total, count), np.float32)  # from all speakers to the chosen ones, less their mean
     centring[chosen] = (np.eye(count) - 1 / count) / np.sqrt(count)
     flat = offsets.reshape(total, -1)
@@ -103,8 +109,10 @@ def _basis(offsets: np.ndarray, chosen: np.ndarray, occupancy: np.ndarray) -> di
     for start in range(0, gaussians, 512):
         part = (offsets[:, start : start + 512] * root[start : start + 512, None]).reshape(total, -1)
         gram += part @ part.T
-    mixing = centring @ np.linalg.eigh(centring.T @ gram @ centring)[1][:, ::-1][:, : min(_VOICES, count - 1)]
+    mixing = centring @ np.linalg.eigh(centring.T @ gram @ centring)[1][:, ::-1][:, : min(most, count - 1)]
     voices = (flat.T @ mixing.astype(np.float32)).reshape(gaussians, dim, -1)
+    steps = np.maximum(np.maximum(voices.max(axis=(0, 1)), -voices.min(axis=(0, 1))) / 127, np.float32(1e-20))
+    voices /= steps
 
     # Eigenphones, by subspace iteration on the (G, S D) matrix of centred offsets.
     def to_gaussians(directions: np.ndarray) -> np.ndarray:
@@ -120,7 +128,12 @@ def _basis(offsets: np.ndarray, chosen: np.ndarray, occupancy: np.ndarray) -> di
         directions = np.linalg.qr(to_speakers(root[:, None] ** 2 * to_gaussians(directions)))[0]
     mean = (np.isin(np.arange(total), chosen) / np.float32(count)).astype(np.float32) @ flat
     phones = to_gaussians(directions) / np.float32(np.sqrt(dim))
-    return {"mean": mean.reshape(gaussians, dim), "eigenvoices": voices, "eigenphones": phones}
+    return {
+        "mean": mean.reshape(gaussians, dim).astype(np.float16),
+        "eigenvoices": np.rint(voices, out=voices).astype(np.int8),
+        "voice_steps": steps,
+        "eigenphones": phones.astype(np.float16),
+    }
 
 
 def held_out_gradient(
@@ -158,11 +171,11 @@ def _learn_weights(
         speaker, index, shift = loaded[episode % len(loaded)]
         shuffled = [speaker.utterances[n] for n in rng.permutation(len(speaker.utterances))]
         size = min(int(rng.choice(_EPISODE_SIZES)), len(shuffled) - 1)
-        seen = sum_moments([discounted(u) for u in shuffled[:size]])
+        seen = sum_moments([u.discounted() for u in shuffled[:size]])
         held_out = sum_moments(shuffled[size : size + _HELD_OUT]).within(space.gaussians.speech)
         rows = np.union1d(seen.index, held_out.index)
         centre = shift[np.searchsorted(index, rows)] + (
-            space.prior["mean"][rows] if "mean" in space.prior else 0
+            space.stored("mean", rows) if "mean" in space.prior else 0
         )
         covariance = Covariance(space, rows, start * np.exp(logs[:, :1] + logs[:, 1:]))
         adapting, testing = (Observed.of(space, m, rows, centre) for m in (seen, held_out))
@@ -188,20 +201,25 @@ def learn_prior(
     gaussians: Gaussians, speakers: Sequence[SpeakerStats], start: np.ndarray, basis: bool
 ) -> Prior:
     """The weights are learnt on speakers left out of the ``basis``, which is then made from everyone."""
-    bare = Space(gaussians, {})
+    prior: dict[str, np.ndarray] = {"classes": Space(gaussians, {}).classes, "weights": start}
+    if basis and len(speakers) > _MIN_BASIS_SPEAKERS and not gaussians.codebooks:
+        changes, speakers = train_canonical(gaussians, prior["classes"], speakers)
+        gaussians = canonical(gaussians, changes)
+        prior |= changes
+    bare = Space(gaussians, dict(prior))
     pooled, frames, utterances = Pooled.of(bare, speakers)
     room = max(2 * _MIN_BASIS_SPEAKERS, int(_BASIS_BYTES / (4 * gaussians.means.size)))
     places = [n for n in np.sort(np.argsort(-frames, kind="stable")[:room]).tolist() if frames[n] > 0]
     kept, tuning = Lazy(speakers.__getitem__, places), _tuning_speakers(utterances[places].tolist())
     others = np.setdiff1d(np.arange(len(kept)), tuning)
-    prior: dict[str, np.ndarray] = {"classes": bare.classes, "weights": start}
     if basis and len(others) < _MIN_BASIS_SPEAKERS:
         log.info(
             "auto: %d speakers are too few for eigenvoices and eigenphones, which are left out", len(kept)
         )
         basis = False
     if basis:
-        offsets, prior["counts"] = _speaker_offsets(bare, start, pooled, kept)
+        offsets, counts = _speaker_offsets(bare, start, pooled, kept)
+        prior["counts"] = np.minimum(counts, np.finfo(np.float16).max).astype(np.float16)
         prior |= _basis(offsets, others, pooled.occupancy)
     if tuning:
         prior["weights"] = _learn_weights(Space(gaussians, prior), start, pooled, [kept[n] for n in tuning])

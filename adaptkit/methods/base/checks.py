@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from adaptkit.features.front_end import transform_frames
+from adaptkit.features.front_end import FeatureOptions, FrontEnd, transform_frames
+from adaptkit.features.mfcc import MfccOptions
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.scoring import Scorer
 from adaptkit.hmm.stats import SpeakerStats, UtteranceStats
@@ -32,7 +33,8 @@ def _model(rng: np.random.Generator) -> Gaussians:
     phone, shape = number // (_STATES * _MIXTURES), (len(number), _DIM)
     means, variances = 3 * rng.normal(size=shape), rng.uniform(0.5, 1.5, shape)
     weights = np.full(len(number), 1 / _MIXTURES)
-    return Gaussians(means, variances, weights, number // _MIXTURES, phone, phone > 0, _PHONES)
+    layout = FrontEnd(FeatureOptions(deltas=0, mfcc=MfccOptions(num_ceps=_DIM))).layout(_DIM)
+    return Gaussians(means, variances, weights, number // _MIXTURES, phone, phone > 0, _PHONES, layout)
 
 
 def _utterance(rng: np.random.Generator, spoken: Gaussians, length: int) -> UtteranceStats:

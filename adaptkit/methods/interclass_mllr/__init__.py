@@ -15,7 +15,7 @@ from adaptkit.errors import InputError
 from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.regression import forms, identity_transform
 from adaptkit.hmm.stats import SpeakerStats
-from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Method, Prior, PublishedMethod, backed_off
+from adaptkit.methods.base import ADAPTED, Adaptation, Adapted, Prior, PublishedMethod, backed_off
 from adaptkit.methods.interclass_mllr.phone_classes import AUTO, ClassChoice, phone_classes
 from adaptkit.methods.interclass_mllr.training import InterclassTrainer, square
 from adaptkit.methods.maths.mean_regression import NormalEquations, moved_means

@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, get_args
 
 from adaptkit.engines.base import Mode
 from adaptkit.engines.draws import Sampling
@@ -111,9 +111,10 @@ def _grid(config: Mapping[str, Any], experiments: Mapping[str, Any]) -> dict[str
     modes = _listed(config["mode"] or first.get("mode", "supervised"))
     grids = {}
     for mode in modes:
-        if mode not in ("supervised", "unsupervised"):
-            raise unknown_name("mode", str(mode), ["supervised", "unsupervised"])
-        model = next((e for e in experiments.values() if e.get("mode", "supervised") == mode), first)
+        if mode not in get_args(Mode):
+            raise unknown_name("mode", str(mode), get_args(Mode))
+        other = {**first, "amounts": ["all"]} if mode == "incremental" else first
+        model = next((e for e in experiments.values() if e.get("mode", "supervised") == mode), other)
         methods = config["methods"]
         if methods is None:
             methods = [row["method"] for row in model["rows"].values() if row]
