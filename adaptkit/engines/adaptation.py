@@ -80,6 +80,12 @@ def normalised(backend: Backend, evidence: Sequence[Evidence]) -> tuple[list[Evi
     return [replace(e, streams=(stats,)) for e, stats in zip(evidence, moved, strict=True)], transform
 
 
+def _prepared(
+    backend: Backend, method: Method, evidence: Sequence[Evidence]
+) -> tuple[list[Evidence], np.ndarray | None]:
+    return (list(evidence), None) if method.replaces_fmllr else normalised(backend, evidence)
+
+
 def _start(backend: Backend, normaliser: np.ndarray | None = None) -> Backend:
     """The model that a method adapts."""
     target = backend.normalised_gaussians
@@ -88,7 +94,7 @@ def _start(backend: Backend, normaliser: np.ndarray | None = None) -> Backend:
 
 def _models(backend: Backend) -> list[Gaussians]:
     """Each stream's Gaussians, as a method sees them."""
-    pairs = zip(_start(backend).streams, backend.layouts, strict=True)
+    pairs = zip(backend.streams, backend.layouts, strict=True)
     return [replace(gaussians, layout=layout) for gaussians, layout in pairs]
 
 
@@ -138,27 +144,36 @@ class Adapter:
     priors: Sequence[Prior] = ()  # one for each stream, or none
     iterations: int = 1
 
-    def _prior(self, stream: int) -> Prior:
-        return self.priors[stream] if self.priors else {}
+    def _target(self, normaliser: np.ndarray | None) -> tuple[Backend, Sequence[Prior]]:
+        """The model to adapt, and the priors that hold for it."""
+        speaker_adaptive, none = (
+            self.backend.normalised_gaussians is not None,
+            [{}] * len(self.backend.streams),
+        )
+        if speaker_adaptive and normaliser is None and not self.method.replaces_fmllr:
+            return self.backend, none  # the first pass, which no prior was fitted for
+        return _start(self.backend, normaliser), self.priors or none
 
     def apply(self, estimate: SpeakerAdaptation) -> Backend:
         if estimate.normaliser is None and not any(adaptation.arrays for adaptation in estimate.streams):
             return self.backend
-        start = _start(self.backend, estimate.normaliser)
-        pairs = enumerate(zip(_models(self.backend), estimate.streams, strict=True))
-        return start.adapted(
-            [self.method.apply(gaussians, self._prior(n), own) for n, (gaussians, own) in pairs]
-        )
+        start, priors = self._target(estimate.normaliser)
+        return start.adapted(list(map(self.method.apply, _models(start), priors, estimate.streams)))
 
     def _round(self, speaker: str, evidence: Sequence[Evidence]) -> SpeakerAdaptation:
-        evidence, normaliser = normalised(self.backend, evidence)
-        if self.backend.normalised_gaussians is not None and normaliser is None:
-            return SpeakerAdaptation.unchanged("too little speech for the model's fMLLR transform")
-        streams = [
-            self.method.adapt(gaussians, self._prior(n), _stats(speaker, evidence, n))
-            for n, gaussians in enumerate(_models(self.backend))
-        ]
-        if normaliser is not None and not streams[0].arrays:
+        evidence, normaliser = _prepared(self.backend, self.method, evidence)
+        start, priors = self._target(normaliser)
+        first_pass, why = (
+            start.normalised_gaussians is not None,
+            "too little speech for the model's fMLLR transform",
+        )
+        if first_pass and not self.method.prior_optional:
+            return SpeakerAdaptation.unchanged(why)
+        stats = (_stats(speaker, evidence, stream) for stream in range(len(priors)))
+        streams = list(map(self.method.adapt, _models(start), priors, stats))
+        if first_pass and streams[0].arrays:
+            streams = [replace(streams[0], status=backed_off(f"{why}, so its first pass is adapted"))]
+        elif normaliser is not None and not streams[0].arrays:
             streams = [Adaptation(backed_off(f"fMLLR alone, as {streams[0].reason}"))]
         return SpeakerAdaptation(tuple(streams), normaliser)
 
@@ -196,22 +211,26 @@ def log_likelihood(backend: Backend, utterances: Sequence[Aligned]) -> float:
     return sum(backend.statistics(u, stream)[1] for u in utterances for stream in range(len(backend.streams)))
 
 
-def _population(backend: Backend, members: Sequence[Member], stream: int) -> Sequence[SpeakerStats]:
-    return Lazy(lambda member: _stats(member[0], normalised(backend, member[1])[0], stream), members)
+def _population(
+    backend: Backend, method: Method, members: Sequence[Member], stream: int
+) -> Sequence[SpeakerStats]:
+    return Lazy(lambda member: _stats(member[0], _prepared(backend, method, member[1])[0], stream), members)
 
 
 def fit_priors(backend: Backend, method: Method, members: Sequence[Member], rounds: int = 1) -> list[Prior]:
     """A prior for each stream. Each further round realigns every member with their own adapted model."""
-    streams = list(enumerate(_models(backend)))
-    priors = [method.fit(gaussians, _population(backend, members, n)) for n, gaussians in streams]
+    streams = list(enumerate(_models(_start(backend))))
+    priors = [method.fit(gaussians, _population(backend, method, members, n)) for n, gaussians in streams]
     for _ in range(1, rounds):
         adapter = Adapter(backend, method, priors)
         members = [(name, realigned(adapter.apply(adapter.adapt(name, own)), own)) for name, own in members]
-        priors = [method.refit(g, _population(backend, members, n), priors[n]) for n, g in streams]
+        priors = [method.refit(g, _population(backend, method, members, n), priors[n]) for n, g in streams]
     return priors
 
 
 def fit_left_out(backend: Backend, method: Method, members: Sequence[Member]) -> Iterator[Sequence[Prior]]:
     """For each member in turn, the priors from all the others."""
-    streams = enumerate(_models(backend))
-    return zip(*(method.fit_left_out(g, _population(backend, members, n)) for n, g in streams), strict=True)
+    streams = enumerate(_models(_start(backend)))
+    return zip(
+        *(method.fit_left_out(g, _population(backend, method, members, n)) for n, g in streams), strict=True
+    )

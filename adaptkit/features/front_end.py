@@ -95,7 +95,8 @@ class FrontEnd:
         copies = self._copies
         mixing = np.eye(dim) if self.projection is None else self.projection
         mixing = mixing[:, : copies * self.input_width(dim)].astype(np.float64)
-        return FeatureLayout(self.options.mfcc, mixing, copies, "spliced" if self.context else "deltas")
+        kind = "spliced" if self.context else "deltas"
+        return FeatureLayout(self.options.mfcc, mixing, copies, kind, self.options.normalise == "speaker")
 
     def _normalise(self, cepstra: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
         """Digital silence becomes dither, and counts in no mean."""

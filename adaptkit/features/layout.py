@@ -37,6 +37,7 @@ class FeatureLayout:
     mixing: np.ndarray  # (D, C W)
     copies: int
     kind: str  # of the copies: "deltas" are Kaldi's, "differences" are Sphinx's, or "spliced"
+    speaker_mean: bool = False  # the cepstra have their speaker's mean taken out
 
     def _per_column(self, cepstral: np.ndarray) -> np.ndarray:
         """A matrix over the cepstra, which leaves any pitch as it is."""

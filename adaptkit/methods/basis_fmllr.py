@@ -1,14 +1,15 @@
 """Basis fMLLR: ``[A b]`` is the identity plus a weighted sum of matrices, and more speech earns more of them.
 
-Povey and Yao (2012), "A basis representation of constrained MLLR transforms for robust adaptation". Matrices
-are flattened by rows. The basis is orthonormal under the expected Hessian, so gradient steps are near Newton's.
+Povey and Yao (2012), "A basis representation of constrained MLLR transforms for robust adaptation".
+Matrices are flattened by rows. The basis is orthonormal under the expected Hessian, which makes a gradient
+step nearly Newton's.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg
@@ -51,6 +52,8 @@ class BasisFmllr(FeatureMethod):
     min_frames: NonNegative = 50.0
     steps: PositiveInt = 10
     silence_weight: Fraction = 0.0
+
+    replaces_fmllr: ClassVar[bool] = True
 
     def fit_options(self) -> Mapping[str, Any]:
         return {"silence_weight": self.silence_weight}

@@ -7,7 +7,7 @@ Lee and Rose (1996), in the linear form of Kim, Umesh, Gales, Hain and Woodland 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from annotated_types import Gt, Le
@@ -46,6 +46,8 @@ class Vtln(FeatureMethod):
     normalise: Literal["none", "bias", "diagonal"] = "bias"
     jacobian: NonNegative = 0.0
     silence_weight: Fraction = 0.0
+
+    replaces_fmllr: ClassVar[bool] = True
 
     @property
     def factors(self) -> np.ndarray:

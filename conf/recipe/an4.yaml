@@ -22,6 +22,8 @@ experiments:
       map: {method: map}
       mllr: {method: mllr, options: {iterations: 2}}
       fmllr: {method: fmllr, options: {frames_per_parameter: 12, iterations: 2}}
+      basis_fmllr: {method: basis_fmllr, options: {iterations: 2}}
+      vtln: {method: vtln}
       auto: {method: auto, options: {iterations: 2}}
 
   sat:

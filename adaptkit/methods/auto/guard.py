@@ -12,14 +12,16 @@ from adaptkit.methods.auto.covariance import Covariance
 from adaptkit.methods.auto.posterior import Observed, Posterior
 from adaptkit.methods.auto.space import Space
 
-SCALES = 2.0 ** np.arange(-2, 7)
+SCALES = 2.0 ** np.arange(-3, 6)
 SHARES = (1.0, 0.5, 0.25)  # of the adaptation to keep
 
 _FOLDS = 3
 _STEPS = 8
+_ENOUGH_FRAMES = 350  # held out, after which the other folds are spared
 # Held-out nats that each squared doubling of the scale must earn. The halves of one utterance have more in
 # common than the speaker, so they must earn more.
 _SCALE_PENALTY, _HALVES_PENALTY = 10.0, 60.0
+_STRANGER_PENALTY = 3.0  # with no learnt weights to trust
 _TOLERANCE = 0.1  # nats a frame: a held-out loss smaller than this is noise
 
 
@@ -54,7 +56,15 @@ def cross_validate(
     """Gains are of speech frames, over the ``unadapted`` offsets: they include what ``centre`` does."""
     linear, quadratic = np.zeros((2, len(SCALES)))
     centre_from_model = centre - unadapted
+
+    def speech(part: Sequence[UtteranceStats]) -> float:
+        return sum(float(u.posterior[space.gaussians.speech[u.gaussian]].sum()) for u in part)
+
+    frames = 0.0
     for fold in folds(utterances):
+        if frames > _ENOUGH_FRAMES:
+            break
+        frames += speech(fold)
         held_out = Observed.of(space, sum_moments(fold), rows, centre)
         posterior = Posterior(covariance, observed - held_out, _STEPS, scale=4.0, tolerance=0.01)
         held_out = held_out.within(space.gaussians.speech[rows])
@@ -64,8 +74,8 @@ def cross_validate(
             linear[n] += np.vdot(offsets, pull)
             quadratic[n] += np.vdot(offsets, held_out.precision * offsets) / 2
     penalty = _SCALE_PENALTY if len(utterances) > 1 else _HALVES_PENALTY
-    best = int(np.argmax(linear - quadratic - penalty * np.log2(SCALES) ** 2))
-    frames = sum(float(u.posterior[space.gaussians.speech[u.gaussian]].sum()) for u in utterances)
+    penalty = penalty if space.prior else _STRANGER_PENALTY
+    best = int(np.argmax((linear - quadratic) * speech(utterances) / frames - penalty * np.log2(SCALES) ** 2))
     gains = [(share * linear[best] - share**2 * quadratic[best]) / frames for share in SHARES]
     if gains[0] > -_TOLERANCE:
         return Verdict(float(SCALES[best]), 1.0, gains[0])

@@ -66,7 +66,7 @@ class Auto(Method):
         used = np.array(
             [term not in self._left_out and not (recognised and term in _LOCAL_TERMS) for term in TERMS]
         )
-        weights = default_weights(space.gaussians.dim)
+        weights = default_weights(space.gaussians.dim, stranger=not space.prior)
         learnt = space.prior.get("weights", weights)
         return np.vstack([learnt, weights[len(learnt) :]]) * used[:, None]  # an older prior has fewer terms
 
@@ -95,7 +95,7 @@ class Auto(Method):
 
         # The error in this speech's own cepstral mean is explained away, and is no part of the result.
         weights, centre = self._weights(space, recognised), self._centre(space, member)
-        if gaussians.layout is not None:
+        if gaussians.layout is not None and gaussians.layout.speaker_mean:
             weights[TERMS.index("bias")] += (
                 _MEAN_NOISE / whole.occupancy.sum() * gaussians.layout.steady_share()
             )

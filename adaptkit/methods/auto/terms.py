@@ -33,7 +33,17 @@ DEFAULT_WEIGHTS = {
     "warp": 0.1,
     "neighbours": 0.02,
 }
-"""Where learning starts, and what is used with nobody to learn from. Stored priors rely on the order."""
+"""Where learning starts. Stored priors rely on the order."""
+
+_STRANGER_WEIGHTS = {
+    "bias": 0.05,
+    "scale": 0.02,
+    "linear": 0.1,
+    "silence": 0.05,
+    "cepstral": 0.004,
+    "warp": 0.3,
+}
+"""With nobody to learn from, the model may be far from any such speaker, so the broadest terms are wider."""
 
 TERMS = tuple(DEFAULT_WEIGHTS)
 INDEPENDENT = TERMS.index("independent")
@@ -41,9 +51,10 @@ SHARED_BY_DIMENSIONS = [TERMS.index(term) for term in ("eigenvoices", "class_voi
 """These terms couple the dimensions, so they have one weight where the others have one a dimension."""
 
 
-def default_weights(dim: int) -> np.ndarray:
+def default_weights(dim: int, stranger: bool = False) -> np.ndarray:
     """(terms, D)"""
-    return np.repeat(np.array(list(DEFAULT_WEIGHTS.values()))[:, None], dim, axis=1)
+    weights = DEFAULT_WEIGHTS | (_STRANGER_WEIGHTS if stranger else {})
+    return np.repeat(np.array(list(weights.values()))[:, None], dim, axis=1)
 
 
 class Block(Protocol):

@@ -70,6 +70,9 @@ class Method(ABC):
     prior_optional: ClassVar[bool] = False
     """Whether ``adapt`` also works with an empty prior, when there is nobody to fit one on."""
 
+    replaces_fmllr: ClassVar[bool] = False
+    """Whether, on a speaker-adaptive model, its feature transform takes the place of the model's own."""
+
     uses_confidence: ClassVar[bool] = True
     """Whether it reads the confidence of recognised words, which costs two more searches."""
 
