@@ -33,6 +33,7 @@ task:
   kind: word  # word, word_loop, phone_loop or isolated
   order: 2    # of the n-gram estimated from the training text when the corpus has no model
   own_lm: true  # false: estimate that n-gram even when the corpus has a model
+  tones: true   # false: score syllables without the digit of their tone
 align:
   algorithm: viterbi  # or forward_backward, for adaptation statistics; training always uses Viterbi
   beam: 10

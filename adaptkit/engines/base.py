@@ -102,6 +102,10 @@ class Engine(ABC):
     def notes(self, cells: Sequence[Cell], tags: Collection[str] | None) -> list[str]:
         """Sentences to print under the table of these cells, once they are recognised."""
 
+    def repeats(self) -> int:
+        """How many recognisers it has trained alike. Draw n of every cell is that of recogniser n modulo this."""
+        return 1
+
     def scatter(self) -> list[dict[str, Any]]:
         """Points to plot beside a table of adapted cells, each with x, y, group and label."""
         return []

@@ -72,7 +72,11 @@ class Study:
     def _recognised(self, outcome: Outcome) -> tuple[Recognised, ...]:
         speech, task = outcome.subject.scored, self.task
         return tuple(
-            Recognised(speech.ids[n], task.reference(speech.transcripts[n]), task.hypothesis(heard))
+            Recognised(
+                speech.ids[n],
+                task.scored(task.reference(speech.transcripts[n])),
+                task.scored(task.hypothesis(heard)),
+            )
             for n, heard in zip(outcome.numbers or speech.numbers, outcome.words, strict=True)
         )
 
@@ -188,6 +192,23 @@ class Study:
         weights = f"LM weight {search.lm_weight:g}{scaled}, insertion penalty {search.insertion_penalty:g}"
         return [*notes, f"{weights}; {tuning}"]
 
+    def _repeats(self, outcomes: Sequence[Sequence[Outcome]]) -> list[str]:
+        """Each cell's error rate with each of the recognisers that the table pools."""
+        if (count := self.engine.repeats()) == 1:
+            return []
+
+        def rate(own: Sequence[Outcome]) -> str:
+            tokens = sum(len(u.reference) for outcome in own for u in self._recognised(outcome))
+            return f"{100 * sum(map(self.errors, own)) / max(tokens, 1):.1f}"
+
+        lines = [
+            (f"{cell.label} at {cell.amount}" if cell.setting else "no adaptation")
+            + " "
+            + ", ".join(rate([o for o in own if o.draw % count == seed]) for seed in range(count))
+            for cell, own in zip(self.cells, outcomes, strict=True)
+        ]
+        return [f"The table pools {count} seeds. Seed by seed: {'; '.join(lines)}."]
+
     def result(self, provenance: Provenance) -> ExperimentResult:
         experiment = self.experiment
         about = (
@@ -200,6 +221,7 @@ class Study:
         )
         if self.why_impossible:
             return ExperimentResult(*about, trials=(), skipped_because=self.why_impossible)
+        heard = self.engine.recognise(self.cells)
         trials = [
             Trial(
                 method=cell.setting.name if cell.setting else "none",
@@ -214,8 +236,9 @@ class Study:
                 options=cell.setting.options if cell.setting else {},
                 measures=outcome.measures,
             )
-            for cell, outcomes in zip(self.cells, self.engine.recognise(self.cells), strict=True)
+            for cell, outcomes in zip(self.cells, heard, strict=True)
             for outcome in outcomes
         ]
         scatter = self.engine.scatter() if len(self.cells) > 1 else ()
-        return ExperimentResult(*about, trials, self._contests[1], notes=self._notes(), scatter=scatter)
+        notes = self._notes() + self._repeats(heard)
+        return ExperimentResult(*about, trials, self._contests[1], notes=notes, scatter=scatter)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,6 +29,7 @@ class TaskOptions:
     kind: Literal["word", "word_loop", "phone_loop", "isolated"]
     order: PositiveInt
     own_lm: bool
+    tones: bool = True
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,10 @@ class Task:
     @cached_property
     def _speller(self) -> Speller:
         return Speller(self.lexicon.entries)
+
+    def scored(self, tokens: tuple[str, ...]) -> tuple[str, ...]:
+        """Tokens as they are compared. A tone is a digit at the end."""
+        return tokens if self.options.tones else tuple(re.sub(r"(?<=\D)\d$", "", token) for token in tokens)
 
     def reference(self, words: Sequence[str]) -> tuple[str, ...]:
         """What a transcript is scored as: its words or, in a phone loop, their first pronunciations."""

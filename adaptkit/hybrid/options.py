@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from annotated_types import Ge, Lt
 
 from adaptkit.runtime.options import Count, NonNegative, Positive, PositiveInt
+from adaptkit.runtime.store import LATER
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class NetworkOptions:
     delays: tuple[PositiveInt, ...] = (1, 2)
     output_window: Count = 1
     training: TrainingOptions = field(default_factory=TrainingOptions)
+    seeds: PositiveInt = field(default=1, metadata=LATER)
 
     @property
     def margin(self) -> int:

@@ -36,9 +36,20 @@ def in_plane(positions: np.ndarray) -> np.ndarray:
     return np.pad(positions, ((0, 0), (0, 2 - positions.shape[1])))
 
 
+def _left_out(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Each speaker's target, as a least-squares plane through all the others has it."""
+    design, others = np.column_stack([inputs, np.ones(len(inputs))]), ~np.eye(len(inputs), dtype=bool)
+    fits = (np.linalg.lstsq(design[rest], targets[rest])[0] for rest in others)
+    return np.array([row @ fit for row, fit in zip(design, fits, strict=True)])
+
+
 def told_apart(positions: np.ndarray, member: np.ndarray) -> int:
-    """How many speakers a least-squares plane, fitted to all the others, puts in their own of two groups."""
-    design, side = np.column_stack([positions, np.ones(len(positions))]), np.where(member, 1.0, -1.0)
-    others = ~np.eye(len(side), dtype=bool)
-    planes = np.array([np.linalg.lstsq(design[rest], side[rest])[0] for rest in others])
-    return int(np.count_nonzero((design * planes).sum(axis=1) * side > 0))
+    """How many speakers a plane, fitted to all the others, puts in their own of two groups."""
+    side = np.where(member, 1.0, -1.0)
+    return int(np.count_nonzero(_left_out(positions, side) * side > 0))
+
+
+def explained(positions: np.ndarray, facts: np.ndarray) -> float:
+    """The share of the positions' variance that a regression on the other speakers' ``facts`` predicts."""
+    errors = positions - _left_out(facts, positions)
+    return float(1 - (errors**2).mean(axis=0).sum() / max(positions.var(axis=0).sum(), 1e-30))

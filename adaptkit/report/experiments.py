@@ -100,7 +100,7 @@ def experiment_table(scores: Scores, section: Section) -> Table:
     caption = (
         f"{wording.provenance_sentence(section)} {section.mode.capitalize()}; "
         f"{wording.counted(int(np.count_nonzero(baseline.counts[:, 1])), 'evaluation speaker')}, "
-        f"{wording.counted(int(baseline.counts[:, 1].sum()), section.unit)}"
+        f"{wording.counted(int(scores.length_of[baseline.decodes > 0].sum()), section.unit)}"
         f"{f', up to {draws} draws' if draws > 1 else ''}. {error} in %, against no adaptation."
     )
     return Table(name, title, caption, columns, rows, list(_notes(scores, section)))

@@ -6,9 +6,7 @@ token for a frame.
 
 from __future__ import annotations
 
-import threading
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,6 +29,7 @@ from adaptkit.search.graph import (
     WORD,
     SearchGraph,
 )
+from adaptkit.search.workspaces import Workspaces
 
 _U = np.uint32  # an unsigned index spares numba's test for a negative one
 
@@ -265,14 +264,7 @@ def _search(
     return active[: count + found], links, total
 
 
-class _Workspaces(threading.local):
-    """Each thread's cells and token lists for each graph. A search leaves every cell empty again."""
-
-    def __init__(self) -> None:
-        self.idle: WeakKeyDictionary[SearchGraph, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
-
-
-_workspaces = _Workspaces()
+_workspaces = Workspaces()
 
 
 def _new_workspace(graph: SearchGraph) -> tuple[np.ndarray, np.ndarray]:
@@ -292,10 +284,8 @@ def _new_workspace(graph: SearchGraph) -> tuple[np.ndarray, np.ndarray]:
 def decode(graph: SearchGraph, scores: np.ndarray, options: SearchOptions) -> Hypothesis:
     """The best word sequence, given (tied states, T) finite log-likelihoods."""
     arguments = kernel_arguments(scores, graph.num_states, options)
-    idle = _workspaces.idle.pop(graph, None)
-    cells, lists = idle or _new_workspace(graph)
-    left, links, base = _search(graph.nodes, graph.arcs, cells, lists, graph.start, *arguments)
-    _workspaces.idle[graph] = cells, lists
+    with _workspaces.lent(graph, lambda: _new_workspace(graph)) as (cells, lists):
+        left, links, base = _search(graph.nodes, graph.arcs, cells, lists, graph.start, *arguments)
     winner = int(np.min(left["token"] + (graph.nodes[left["node"], FINAL_COST].astype(np.int64) << 32)))
     complete = winner >> 32 < NEVER // 2
     winner = winner if complete else int(left["token"].min())

@@ -37,6 +37,7 @@ from adaptkit.search.graph import (
     WORD,
     SearchGraph,
 )
+from adaptkit.search.workspaces import Workspaces
 
 _LOST = NEVER << 32  # the token of a lane with no path to a node; no token that is kept is worse
 _LINK = (1 << 32) - 1
@@ -104,13 +105,14 @@ def _search(
     max_active: int,
     links: np.ndarray,
     lanes: _Lanes,
+    tokens: np.ndarray,
+    merged: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """The last frame's nodes, their tokens, and the cost taken out of those. ``lanes`` holds the first costs.
 
     Row 0 of ``links`` counts the rows that were needed. If there are fewer, the links are wrong.
     """
     size, used = len(nodes), len(scores)
-    tokens, merged = np.empty((size, len(lanes)), np.int64), np.full((size, len(lanes)), _LOST)
     heard = np.full((scores.shape[1] + 1, len(lanes)), _LOST)  # row 0 is for nodes that hear nothing
     least, floor = np.empty(size, np.int64), np.full(len(heard), _LOST)  # of each row of tokens, and of heard
     active, listed = np.empty(size + 1, np.int32), np.zeros(size, np.bool_)
@@ -216,6 +218,9 @@ def _narrowed(least: np.ndarray, active: np.ndarray, leading: int, beam: int, ma
     return beam // _STEPS * max(1, int(np.count_nonzero(within[:_STEPS].cumsum() <= max_active)))
 
 
+_workspaces = Workspaces()
+
+
 def decode_lanes(
     graph: SearchGraph, scores: np.ndarray, first_costs: np.ndarray, options: SearchOptions
 ) -> list[Hypothesis | None]:
@@ -232,18 +237,22 @@ def decode_lanes(
     while True:
         links = np.empty((room, 2), np.int32)
         links[0, 0] = 0
-        ends, tokens, total = _search(
-            graph.nodes,
-            graph.arcs,
-            graph.start,
-            np.require(scores, np.float32, ["C", "W"]),
-            -UNIT / options.lm_weight,
-            round(UNIT * options.insertion_penalty),
-            max(1, min(round(UNIT * options.beam), NEVER // 4)) << 32,
-            options.max_active,
-            links,
-            lanes,
-        )
+        with _workspaces.lent(
+            graph, lambda: np.full((2, len(graph.nodes), len(lanes)), _LOST), len(lanes)
+        ) as rows:
+            ends, tokens, total = _search(
+                graph.nodes,
+                graph.arcs,
+                graph.start,
+                np.require(scores, np.float32, ["C", "W"]),
+                -UNIT / options.lm_weight,
+                round(UNIT * options.insertion_penalty),
+                max(1, min(round(UNIT * options.beam), NEVER // 4)) << 32,
+                options.max_active,
+                links,
+                lanes,
+                *rows,
+            )
         if (room := int(links[0, 0]) + 1) <= len(links):
             break
     finals = (tokens + (graph.nodes[ends, FINAL_COST].astype(np.int64) << 32)[:, None]).min(

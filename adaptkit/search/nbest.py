@@ -29,6 +29,7 @@ from adaptkit.search.graph import (
     WORD,
     SearchGraph,
 )
+from adaptkit.search.workspaces import Workspaces
 
 # A table of tokens is (nodes, N + 1, 2) int64. Row 0 of a node counts its tokens; rows from 1 hold each one's
 # cost and word sequence, cheapest first.
@@ -140,13 +141,13 @@ def _search(
     arcs: np.ndarray,
     start: int,
     acoustic: np.ndarray,
-    size: int,
+    tables: np.ndarray,
     penalty: int,
     beam: int,
     max_active: int,
 ) -> tuple[list[tuple[int, int, int]], list[tuple[int, int]]]:
     """The last frame's tokens as cost, final cost and sequence; and each sequence's parent and last word."""
-    table, following = np.zeros((2, len(nodes), size + 1, 2), np.int64)
+    table, following = tables[0], tables[1]
     trie, active, limit = {(0, 0): 0}, [start], beam
     _offer(table, start, 0, 0)
     _follow_epsilons(nodes, arcs, table, active, trie, limit, penalty)
@@ -166,7 +167,12 @@ def _search(
         for n in range(1, table[node, 0, 0] + 1)
         if table[node, n, 0] < limit
     ]
+    for node in active:
+        table[node, 0, 0] = 0
     return tokens, list(trie.keys())
+
+
+_workspaces = Workspaces()
 
 
 def decode_nbest(
@@ -178,16 +184,19 @@ def decode_nbest(
     """
     if len(scores) < graph.num_states:
         raise ValueError(f"the graph needs the scores of {graph.num_states} tied states, not {len(scores)}")
-    tokens, trie = _search(
-        graph.nodes,
-        graph.arcs,
-        graph.start,
-        np.rint(scores.T * np.float64(-UNIT / options.lm_weight)).astype(np.int64, order="C"),
-        size,
-        round(UNIT * options.insertion_penalty),
-        max(1, min(round(UNIT * options.beam), NEVER // 4)),
-        options.max_active,
-    )
+    with _workspaces.lent(
+        graph, lambda: np.zeros((2, len(graph.nodes), size + 1, 2), np.int64), size
+    ) as tables:
+        tokens, trie = _search(
+            graph.nodes,
+            graph.arcs,
+            graph.start,
+            np.rint(scores.T * np.float64(-UNIT / options.lm_weight)).astype(np.int64, order="C"),
+            tables,
+            round(UNIT * options.insertion_penalty),
+            max(1, min(round(UNIT * options.beam), NEVER // 4)),
+            options.max_active,
+        )
     ended = [(cost + final, sequence) for cost, final, sequence in tokens if final < NEVER]
     found: dict[int, Hypothesis] = {}
     for cost, last in sorted(ended or [(cost, sequence) for cost, _, sequence in tokens]):

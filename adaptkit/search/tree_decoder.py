@@ -6,8 +6,7 @@ pruning and are taken back as it goes on: the language model's look-ahead, and t
 
 from __future__ import annotations
 
-import threading
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 
@@ -18,13 +17,13 @@ from adaptkit.search.graph import NEVER, UNIT
 from adaptkit.search.look_ahead import STEP, Expansion, find_listings, forget_listings, new_expansion
 from adaptkit.search.merging import merge, table_bits
 from adaptkit.search.tree_graph import TreeGraph
+from adaptkit.search.workspaces import Workspaces
 
 _TOKEN = np.dtype([("token", np.int64), ("node", np.uint64)], align=True)  # the node has its history above it
 _HISTORY = np.uint64(0xFFFFFFFF << 32)
 _FORK_BEAM = 0.8  # of the beam: a token further behind would lose nearly every branch of a fork at once
 _STEPS = 1 << 21  # that are remembered
 _U = np.uint32
-_Workspace = tuple[Expansion, np.ndarray]  # with its steps
 
 
 @kernel
@@ -159,31 +158,22 @@ def _search(
     return steps, links, live[:count], total
 
 
-class _Workspaces(threading.local):
-    """Each thread's for each graph."""
-
-    def __init__(self) -> None:
-        self.idle: WeakKeyDictionary[TreeGraph, _Workspace] = WeakKeyDictionary()
+_workspaces = Workspaces()
 
 
-_workspaces = _Workspaces()
-
-
-def _new_workspace(graph: TreeGraph) -> _Workspace:
+def _new_workspace(graph: TreeGraph) -> list[Any]:
     expansion = new_expansion(graph)
     steps = np.empty(_STEPS, STEP)  # NumPy, unlike Numba, asks for huge pages
     forget_listings(expansion, steps)
-    return expansion, steps
+    return [expansion, steps]
 
 
 def decode_tree(graph: TreeGraph, scores: np.ndarray, options: SearchOptions) -> Hypothesis:
     """The best word sequence, given (tied states, T) finite log-likelihoods."""
     arguments = kernel_arguments(scores, graph.num_states, options)
-    idle = _workspaces.idle.pop(graph, None)
-    expansion, steps = idle or _new_workspace(graph)
     start = np.array([(0, graph.first_history << 32)], _TOKEN)
-    steps, links, left, base = _search(expansion, steps, start, *arguments)
-    _workspaces.idle[graph] = expansion, steps
+    with _workspaces.lent(graph, lambda: _new_workspace(graph)) as space:
+        space[1], links, left, base = _search(space[0], space[1], start, *arguments)  # the steps may grow
     ending = graph.final_costs[left["node"] & LINK] + graph.histories["final_cost"][left["node"] >> 32]
     winner = int(np.min(left["token"] + (ending.astype(np.int64) << 32)))
     complete = winner >> 32 < NEVER // 2

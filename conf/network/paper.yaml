@@ -5,6 +5,7 @@ outputs: phone    # one unit for each phone, or for each tied `state` of the GMM
 input_window: 2   # frames on each side
 delays: [1, 2]    # of the recurrent connections, in frames
 output_window: 1  # frames on each side
+seeds: 1          # networks to train; each is a draw
 training:
   epochs: 30
   bias_epochs: 2        # of the hidden biases, once the speaker units are gone

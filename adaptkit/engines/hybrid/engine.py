@@ -17,7 +17,7 @@ from adaptkit.engines.speech import Speech
 from adaptkit.errors import InputError
 from adaptkit.hybrid.adaptation import choose
 from adaptkit.hybrid.options import SpeakerSpace
-from adaptkit.hybrid.space import in_plane, speaker_positions, told_apart
+from adaptkit.hybrid.space import explained, in_plane, speaker_positions, told_apart
 from adaptkit.methods.base import ADAPTED
 from adaptkit.methods.base.settings import Setting
 from adaptkit.runtime.options import parse_options
@@ -25,6 +25,7 @@ from adaptkit.runtime.store import Key
 from adaptkit.search.decoder import SearchOptions
 
 _METHOD = "speaker_space"
+_TILT = 4  # the first cepstra, which a microphone and a room move most
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +59,16 @@ class HybridEngine(Engine):
     def adapt(self, cells: Sequence[Cell]) -> None:
         """There is nothing to store apart from the search."""
 
-    def _search(self, cell: Cell) -> tuple[Decoder, Search]:
+    def repeats(self) -> int:
+        return self.unadapted.options.seeds
+
+    def _search(self, cell: Cell, seed: int) -> tuple[Decoder, Search]:
         options = cell.search or SearchOptions()
         if cell.setting is None:
-            return Decoder.of(self.unadapted, self.graph), Search(options)
+            return Decoder.of(self.unadapted.each_seed[seed], self.graph), Search(options)
         method = cell.setting.method
         nbest = method.nbest if method.combine == "sum" else None
-        return Decoder.of(self.sensitive, self.graph, method.points), Search(options, nbest)
+        return Decoder.of(self.sensitive.each_seed[seed], self.graph, method.points), Search(options, nbest)
 
     def sessions(self, cell: Cell, speech: Speech, draw: int) -> list[tuple[int, ...]]:
         """The runs of utterances that adaptation accumulates over. Draw 0 keeps the corpus's order."""
@@ -76,13 +80,14 @@ class HybridEngine(Engine):
             rest = rest[len(found[-1]) :]
         return found
 
-    def _outcomes(self, cell: Cell) -> Iterator[Outcome]:
-        decoder, search = self._search(cell)
+    def _outcomes(self, cell: Cell, seed: int) -> Iterator[Outcome]:
+        decoder, search = self._search(cell, seed)
         method: SpeakerSpace = cell.setting.method if cell.setting else SpeakerSpace()
         found = {subject: candidates(decoder, search, subject.scored) for subject in cell.subjects}
 
-        def outcome(subject: Subject, draw: int) -> Outcome:
-            speech, sessions = subject.scored, self.sessions(cell, subject.scored, draw)
+        def outcome(subject: Subject, order: int) -> Outcome:
+            speech, sessions = subject.scored, self.sessions(cell, subject.scored, order)
+            draw = order * self.repeats() + seed
             heard: dict[int, tuple[str, ...]] = {}
             for session in sessions:
                 own = (found[subject][number] for number in session)
@@ -90,33 +95,50 @@ class HybridEngine(Engine):
                 heard.update(zip(session, chosen, strict=True))
             words = [heard[number] for number in speech.numbers]
             if cell.setting is None:
-                return Outcome(subject, words)
+                return Outcome(subject, words, draw)
             frames = np.concatenate([np.cumsum(np.take(speech.lengths, session)) for session in sessions])
             return Outcome(subject, words, draw, ADAPTED, float(frames.mean()) * self.frame_seconds)
 
         draws = range(1 if cell.amount == "1" else cell.draws)  # order is nothing to instantaneous adaptation
         return (outcome(subject, draw) for draw in draws for subject in cell.subjects)
 
-    def recognise(self, cells: Sequence[Cell]) -> list[list[Outcome]]:
-        decode(
-            self.jobs, [(*self._search(cell), subject.scored) for cell in cells for subject in cell.subjects]
-        )
-        return [list(self._outcomes(cell)) for cell in cells]
+    def _seeds(self, cell: Cell) -> range:
+        """The first network alone chooses the settings."""
+        return range(self.repeats() if any(subject.group == "eval" for subject in cell.subjects) else 1)
 
-    @property
-    def _positions(self) -> np.ndarray:
-        return speaker_positions(self.store.load(self.sensitive.key).arrays)
+    def recognise(self, cells: Sequence[Cell]) -> list[list[Outcome]]:
+        wanted = [(cell, seed) for cell in cells for seed in self._seeds(cell)]
+        decode(
+            self.jobs,
+            [(*self._search(*own), subject.scored) for own in wanted for subject in own[0].subjects],
+        )
+        return [
+            [found for seed in self._seeds(cell) for found in self._outcomes(cell, seed)] for cell in cells
+        ]
+
+    @functools.cached_property
+    def _positions(self) -> list[np.ndarray]:
+        return [speaker_positions(self.store.load(plan.key).arrays) for plan in self.sensitive.each_seed]
 
     def _separation(self) -> str | None:
         known = [number for number, name in enumerate(self._speakers) if self.genders[name]]
         female = np.array([self.genders[self._speakers[number]] == "f" for number in known], bool)
         if min(female.sum(), (~female).sum()) < 2:
             return None
+        told = ", ".join(str(told_apart(positions[known], female)) for positions in self._positions)
         return (
             f"A plane through the speaker space, fitted to the other speakers, gives the gender of "
-            f"{told_apart(self._positions[known], female)} of the {len(known)} training speakers "
-            f"({female.sum()} women, {(~female).sum()} men)."
+            f"{told} of the {len(known)} training speakers ({female.sum()} women, {(~female).sum()} men)."
         )
+
+    def _channel(self) -> str | None:
+        """How far the space is the recordings' average spectrum, which a hidden bias can take out."""
+        spoken = {source.speech.speaker: source.speech for source in self.sensitive.sources}
+        means = np.array([np.vstack(spoken[name].cepstra()).mean(axis=0)[:_TILT] for name in self._speakers])
+        if len(means) < 4 * _TILT:
+            return None
+        shares = ", ".join(f"{explained(positions, means):.0%}" for positions in self._positions)
+        return f"The speakers' average level and first {_TILT - 1} cepstra explain {shares} of the space's variance."
 
     def notes(self, cells: Sequence[Cell], tags: Collection[str] | None) -> list[str]:
         plan, options = self.unadapted, self.unadapted.options
@@ -128,10 +150,14 @@ class HybridEngine(Engine):
             self.store.load(self.graph).meta.get("note"),
         ]
         if any(cell.setting for cell in cells):
-            notes += ["Amount 1 is instantaneous adaptation; any other accumulates.", self._separation()]
+            notes += [
+                "Amount 1 is instantaneous adaptation; any other accumulates.",
+                self._separation(),
+                self._channel(),
+            ]
         return [note for note in notes if note]
 
     def scatter(self) -> list[dict[str, Any]]:
         """The training speakers in their space."""
-        points = zip(self._speakers, in_plane(self._positions).tolist(), strict=True)
+        points = zip(self._speakers, in_plane(self._positions[0]).tolist(), strict=True)
         return [{"x": x, "y": y, "group": self.genders[name], "label": name} for name, (x, y) in points]

@@ -41,10 +41,16 @@ class NetworkPlan:
         if self.parent is not None:
             return make_key("network", self.parent.key, self.options.training.bias_epochs)
         dims, training = self.options.speaker_dims * self.speaker_units, self.options.training
-        options = replace(self.options, speaker_dims=dims, training=replace(training, bias_epochs=0))
+        options = replace(self.options, speaker_dims=dims, seeds=1, training=replace(training, bias_epochs=0))
         return make_key(
             "network", _REVISION, [s.key for s in self.sources], self.features, options, self.seed
         )
+
+    @cached_property
+    def each_seed(self) -> list[NetworkPlan]:
+        """The networks that ``options.seeds`` asks for."""
+        parents = self.parent.each_seed if self.parent else [None] * self.options.seeds
+        return [replace(self, seed=self.seed + n, parent=parent) for n, parent in enumerate(parents)]
 
     @property
     def name(self) -> str:
@@ -108,7 +114,7 @@ def _train(plan: NetworkPlan) -> None:
 
 def train_networks(jobs: Jobs, plans: Iterable[NetworkPlan]) -> None:
     """Side by side, the largest first, since each takes one core."""
-    missing = {plan.key: plan for plan in plans if not plan.store.has(plan.key)}
+    missing = {plan.key: plan for own in plans for plan in own.each_seed if not plan.store.has(plan.key)}
     ensure_aligned(jobs, (source for plan in missing.values() for source in plan.sources))
     # A parent is trained by its child's job.
     parents = {plan.parent.key for plan in missing.values() if plan.parent}
