@@ -103,7 +103,7 @@ class Engine(ABC):
         """Sentences to print under the table of these cells, once they are recognised."""
 
     def repeats(self) -> int:
-        """How many recognisers it has trained alike. Draw n of every cell is that of recogniser n modulo this."""
+        """How many recognisers it has trained alike. A draw's number, modulo this, tells whose it is."""
         return 1
 
     def scatter(self) -> list[dict[str, Any]]:

@@ -138,7 +138,7 @@ class HybridEngine(Engine):
         if len(means) < 4 * _TILT:
             return None
         shares = ", ".join(f"{explained(positions, means):.0%}" for positions in self._positions)
-        return f"The speakers' average level and first {_TILT - 1} cepstra explain {shares} of the space's variance."
+        return f"A speaker's average level and first {_TILT - 1} cepstra explain {shares} of the space."
 
     def notes(self, cells: Sequence[Cell], tags: Collection[str] | None) -> list[str]:
         plan, options = self.unadapted, self.unadapted.options
