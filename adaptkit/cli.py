@@ -12,7 +12,7 @@ from adaptkit._version import __version__
 from adaptkit.errors import InputError, unknown_name
 from adaptkit.runtime.conf import choices, method_names
 from adaptkit.stages import STAGE_NAMES
-from adaptkit.stages.config import compose_config, expand_sweep
+from adaptkit.stages.config import compose_config
 
 # command: (module, function of the arguments, summary). Modules load on use, which keeps --help instant.
 _COMMANDS = {
@@ -70,14 +70,13 @@ def _help() -> str:
 
 
 def _run_recipe(stage: str | None, arguments: Sequence[str]) -> None:
-    from adaptkit.stages.runner import run_recipe
+    from adaptkit.stages.runner import run_recipe, run_sweep
 
     overrides = [argument for argument in arguments if argument not in ("--multirun", "-m")]
     if len(overrides) == len(arguments):
         run_recipe(overrides, stage)
     else:
-        for run, swept in expand_sweep(overrides):
-            run_recipe(run, stage, swept)
+        run_sweep(overrides, stage)
 
 
 def _dispatch(command: str, arguments: Sequence[str]) -> None:

@@ -56,7 +56,7 @@ def result(all_trials, name="main", **fields):
     return ExperimentResult(name, trials=all_trials, **{**given, **fields})
 
 
-def scores_of(*results, seed=0):
+def scores_of(*results):
     """Scores with a line for each method and setting. The setting "tuned" stands for a row without a name."""
     sections = []
     for item in results:
@@ -71,11 +71,11 @@ def scores_of(*results, seed=0):
                     line.skipped[cell.amount] = cell.reason
         about = (item.name, item.title, item.mode, item.corpus, item.provenance, item.unit)
         sections.append(Section(*about, list(lines.values()), item.skipped_because, [], list(item.scatter)))
-    return Scores(make_record({"seed": seed}, sections, results))
+    return Scores(make_record({"seed": 0}, sections, results))
 
 
-def samples_of(*groups, seed=0):
+def samples_of(*groups):
     """The samples of groups of trials, of which the first is the baseline's."""
-    scores = scores_of(result([trial for group in groups for trial in group]), seed=seed)
+    scores = scores_of(result([trial for group in groups for trial in group]))
     section = scores.sections["main"]
     return [cell.sample for cell in (scores.baseline(section), *scores.cells(section))]

@@ -146,10 +146,8 @@ class Adapter:
 
     def _target(self, normaliser: np.ndarray | None) -> tuple[Backend, Sequence[Prior]]:
         """The model to adapt, and the priors that hold for it."""
-        speaker_adaptive, none = (
-            self.backend.normalised_gaussians is not None,
-            [{}] * len(self.backend.streams),
-        )
+        speaker_adaptive = self.backend.normalised_gaussians is not None
+        none: list[Prior] = [{}] * len(self.backend.streams)
         if speaker_adaptive and normaliser is None and not self.method.replaces_fmllr:
             return self.backend, none  # the first pass, which no prior was fitted for
         return _start(self.backend, normaliser), self.priors or none

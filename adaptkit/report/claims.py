@@ -1,28 +1,25 @@
-"""A verdict for each claim: holds, reversed or inconclusive."""
+"""What a run finds of each claim."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import get_args
 
 import numpy as np
 
 from adaptkit.report import wording
-from adaptkit.report.compare import bootstrap, compare, on_shared_utterances
+from adaptkit.report.compare import compare, on_shared_utterances, with_interval
+from adaptkit.report.papers import in_metric
 from adaptkit.report.published import Claim, Paper, Selector
 from adaptkit.report.scores import Sample, Scores
 from adaptkit.report.selection import Found, Missing, in_run, select
 from adaptkit.report.significance import Interval, relative_reduction
-from adaptkit.report.tables import Column, Entry, Table, Tone
+from adaptkit.report.verdicts import Verdict, backed_off, is_contest, speakers_needed, verdict
 
-Verdict = Literal["holds", "reversed", "inconclusive", "not tested"]
-
-_TONES: dict[Verdict, Tone] = {"holds": "good", "reversed": "bad", "inconclusive": "", "not tested": "quiet"}
 _TAIL = 0.025  # on each side of a 95% interval
 _TIED = (
-    "No speaker's errors differ, so the bootstrap has no spread. The interval is the difference that "
+    "No speaker's errors differ, so the jackknife has no spread. The interval is the difference that "
     "a sample of this size could have missed."
 )
 
@@ -36,18 +33,10 @@ class Finding:
     p: float | None = None
     corpus: str = ""
     notes: list[str] = field(default_factory=list)
-
-
-def verdict(claim: Claim, interval: Interval | None, direction: int | None) -> Verdict:
-    """`direction` is the two tests' joint answer on whether there is any difference, if they apply."""
-    if interval is None:
-        return "inconclusive"
-    low, high = (-claim.within, claim.within) if claim.within else (claim.by, np.inf)
-    if low < interval[0] and interval[1] < high:
-        return "holds" if low < 0 or direction in (1, None) else "inconclusive"
-    if interval[1] < low:
-        return "reversed" if low > 0 or direction in (-1, None) else "inconclusive"
-    return "reversed" if interval[0] > high and direction in (1, None) else "inconclusive"
+    rates: tuple[float, float] | None = None  # of the two sides, where the reduction is that between them
+    published: Sequence[float] | None = None  # the paper's, likewise
+    effect: float | None = None  # the reduction that the paper reports
+    needed: float | None = None  # speakers, if it is inconclusive
 
 
 def _name(found: Found, selector: Selector, other: Found) -> str:
@@ -88,7 +77,42 @@ def _could_be_missed(statistic: Callable[..., np.ndarray], samples: Sequence[Sam
     return low, high
 
 
-def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> Finding:
+def _why_empty(
+    scores: Scores, paper: Paper, claim: Claim, sides: Sequence[tuple[Selector, Found]]
+) -> str | None:
+    """Why a win for either side would say nothing of the paper's methods."""
+    if not (is_contest(claim) and claim.basis):
+        return None
+    adapted = [(selector, found) for selector, found in sides if found.cell.line.method != "none"]
+    for selector, found in adapted:
+        if selector.setting != ["best"] and backed_off(found.cell.statuses):
+            return f"{found.cell.line.label} mostly backed off to another method."
+
+    def harms(selector: Selector, found: Found) -> bool:
+        none = selector.reference(Selector(method="none"))
+        ours, theirs = select(scores, none), _published_rates(paper, selector, none)
+        helped = theirs is None or theirs[0] < theirs[1]
+        return helped and isinstance(ours, Found) and compare(found.sample, ours.sample).reduction < 0
+
+    if len(adapted) == len(sides) and all(harms(*side) for side in sides):
+        return "Both sides are worse than no adaptation, which the paper's were not."
+    return None
+
+
+def _setting_of(scores: Scores, selector: Selector, sides: Sequence[Found]) -> str:
+    """The baseline and the seconds of speech that a comparison should be read with."""
+    baseline = select(scores, selector.reference(Selector(method="none")))
+    seconds = wording.seconds_label(side.cell.seconds for side in sides if side.cell.seconds)
+    adapted = all(side.cell.line.method != "none" for side in sides)
+    parts = (
+        [f"{wording.decimal(baseline.sample.rate)} unadapted"]
+        if adapted and isinstance(baseline, Found)
+        else []
+    )
+    return f" ({', '.join([*parts, f'{seconds} s'])})" if seconds else ""
+
+
+def _contest(scores: Scores, paper: Paper, claim: Claim, better: Selector, than: Selector) -> Finding:
     selectors = [better, than]
     if claim.gain_over:
         selectors += [better.reference(claim.gain_over), than.reference(claim.gain_over)]
@@ -103,7 +127,8 @@ def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> 
     first, second, *references = found
     names = _name(first, better, second), _name(second, than, first)
     notes = list(dict.fromkeys(note for result in found for note in result.notes))
-    p = direction = None
+    p = direction = z = pair_rates = published = None
+    effect = claim.effect
     statistic: Callable[..., np.ndarray]
     samples: list[Sample]
     if claim.gain_over:
@@ -111,11 +136,11 @@ def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> 
         for side, reference in zip((first, second), references, strict=True):
             samples += on_shared_utterances(side.sample, reference.sample) or (side.sample, reference.sample)
         gains = [wording.percent(compare(*pair).reduction) for pair in (samples[:2], samples[2:])]
-        value, interval = bootstrap(statistic, *samples)
+        value, interval = with_interval(statistic, *samples)
         evidence = f"reductions of {gains[0]} with {names[0]} and {gains[1]} with {names[1]}; the difference"
     elif claim.toward:
         statistic, samples = _share_of_gap, [result.sample for result in found]
-        value, interval = bootstrap(statistic, *samples)
+        value, interval = with_interval(statistic, *samples)
         labels = [*names, references[0].cell.line.label]
         rates = [f"{wording.decimal(f.sample.rate)} with {n}" for n, f in zip(labels, found, strict=True)]
         evidence = f"{', '.join(rates)}; the share of the gap closed"
@@ -128,7 +153,16 @@ def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> 
         )
         value, interval, p, direction = test.reduction, test.interval, test.p, test.direction
         rates = [wording.decimal(rate) for rate in (test.rate, test.reference_rate)]
-        evidence = f"{rates[0]} with {names[0]}, {rates[1]} with {names[1]}"
+        z, pair_rates, published = (
+            test.z,
+            (test.rate, test.reference_rate),
+            _published_rates(paper, better, than),
+        )
+        if effect is None and published and published[0] < published[1]:
+            effect = float(relative_reduction(*np.array(published)))
+        evidence = (
+            f"{rates[0]} with {names[0]}, {rates[1]} with {names[1]}{_setting_of(scores, better, found)}"
+        )
         evidence += "; the reduction" if claim.by or claim.within else ""
     if interval is not None and np.allclose(interval, 0):
         interval = _could_be_missed(statistic, samples)
@@ -137,13 +171,37 @@ def _contest(scores: Scores, claim: Claim, better: Selector, than: Selector) -> 
         evidence += f" must be within {claim.within:g}%"
     elif claim.by or references:
         evidence += f" must exceed {claim.by:g}%"
+    outcome, needed = verdict(claim, interval, direction, effect), None
+    if why := _why_empty(scores, paper, claim, [(better, first), (than, second)]):
+        outcome, notes = "empty", [why, *notes]
+    if outcome == "inconclusive" and interval is not None:
+        speakers = int(np.count_nonzero(sum(sample.counts[:, 1] for sample in samples)))
+        needed = speakers_needed(claim, value, interval, z, effect, speakers)
     return Finding(
-        verdict(claim, interval, direction),
+        outcome,
         f"wrong utterances: {evidence}" if first.sample.by_utterance else evidence,
         *(value, interval, p),
         corpus="; ".join(dict.fromkeys(wording.corpus_label(result.cell.section) for result in found)),
         notes=notes,
+        rates=pair_rates,
+        published=published,
+        effect=effect,
+        needed=needed,
     )
+
+
+def _published_rates(paper: Paper, *sides: Selector) -> list[float] | None:
+    """As error rates. The paper's `best` is the best that it prints."""
+    rates = []
+    for side in sides:
+        settings = [side.setting]
+        if side.setting == ["best"]:
+            settings = [row.setting for table in paper.tables.values() for row in table.rows.values()]
+        values = (paper.value(side.model_copy(update={"setting": setting})) for setting in settings)
+        rates.append(
+            min((in_metric(value, side.metric) for value in values if value is not None), default=np.nan)
+        )
+    return None if np.isnan(rates).any() else rates
 
 
 def judge(scores: Scores, paper: Paper, claim: Claim) -> Finding | None:
@@ -152,39 +210,5 @@ def judge(scores: Scores, paper: Paper, claim: Claim) -> Finding | None:
     sides = [side for side in (better, *rivals) if not side.unmeasured] or [s for _, s in paper.selectors()]
     if not any(in_run(scores, side) for side in sides):
         return None
-    order = ["reversed", "inconclusive", "not tested", "holds"]
-    findings = [_contest(scores, claim, better, rival) for rival in rivals]
+    findings, order = [_contest(scores, paper, claim, better, rival) for rival in rivals], get_args(Verdict)
     return min(findings, key=lambda f: (order.index(f.verdict), f.interval[0] if f.interval else 0))
-
-
-def claims_table(scores: Scores, paper: Paper) -> Table | None:
-    judged = [(claim, finding) for claim in paper.claims if (finding := judge(scores, paper, claim))]
-    if not judged:
-        return None
-    corpora = list(dict.fromkeys(finding.corpus for _, finding in judged if finding.corpus))
-    footnotes: dict[str, int] = {}
-    rows = []
-    for claim, finding in judged:
-        basis = claim.basis or ("ours" if paper.source else "")
-        notes = [*([f"On {finding.corpus}."] if len(corpora) > 1 and finding.corpus else []), *finding.notes]
-        marks = "".join(f" [{footnotes.setdefault(note, len(footnotes) + 1)}]" for note in notes)
-        row = [Entry(claim.text + (f" ({basis})" if basis else "") + marks)]
-        row.append(Entry(finding.verdict, _TONES[finding.verdict]))
-        if finding.reduction is None:
-            row += [Entry(finding.evidence, "quiet"), *[Entry("")] * 3]
-        else:
-            closest = f" (the hardest of {len(claim.than)})" if len(claim.than) > 1 else ""
-            row.append(Entry(finding.evidence + closest))
-            row += map(Entry, (wording.percent(finding.reduction), wording.span(finding.interval)))
-            row.append(Entry(wording.p_value(finding.p)))
-        rows.append(row)
-    counts = Counter(finding.verdict for _, finding in judged)
-    tally = ", ".join(f"{name}: {counts[name]}" for name in _TONES if counts[name])
-    caption = (
-        f"{tally.capitalize()}. {'On ' + '; '.join(corpora) + '. ' if corpora else ''}The interval is a 95% "
-        "paired bootstrap over speakers, and p is from the NIST matched-pairs test."
-    )
-    columns = [Column("claim", kind="prose"), Column("verdict", kind="name")]
-    columns += [Column("error rates, %", kind="prose"), *map(Column, ("reduction", "95% interval", "p"))]
-    notes = [f"[{number}] {text}" for text, number in footnotes.items()]
-    return Table("claims", "Claims", caption, columns, rows, notes)

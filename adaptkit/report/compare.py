@@ -12,18 +12,17 @@ from adaptkit.report.scores import Sample
 from adaptkit.report.significance import (
     MIN_SPEAKERS,
     Interval,
+    jackknife_interval,
     matched_pairs,
-    percentile_interval,
     relative_reduction,
-    resampling_weights,
     two_sided_p,
 )
 
 
-def bootstrap(statistic: Callable[..., np.ndarray], *samples: Sample) -> tuple[float, Interval | None]:
+def with_interval(statistic: Callable[..., np.ndarray], *samples: Sample) -> tuple[float, Interval | None]:
     """A function of the samples' error rates, and its 95% interval.
 
-    A speaker is drawn whole, with every utterance and draw in every sample. That pairs the samples, and
+    A speaker is left out whole, with every utterance and draw in every sample. That pairs the samples, and
     keeps repeated draws from passing for more evidence.
     """
     counts = np.stack([sample.counts for sample in samples])
@@ -32,14 +31,14 @@ def bootstrap(statistic: Callable[..., np.ndarray], *samples: Sample) -> tuple[f
     with np.errstate(divide="ignore", invalid="ignore"):
         totals = counts.sum(axis=1)
         value = float(statistic(*(100 * totals[:, 0] / totals[:, 1])))
-        if present.sum(axis=1).min() < MIN_SPEAKERS or np.isnan(value):
+        if (speakers := int(present.sum(axis=1).min())) < MIN_SPEAKERS or np.isnan(value):
             return value, None
-        totals = resampling_weights(counts.shape[1], samples[0].scores.seed) @ counts
-        return value, percentile_interval(statistic(*(100 * totals[:, :, 0] / totals[:, :, 1])))
+        rest = totals[:, None] - counts
+        return value, jackknife_interval(value, statistic(*(100 * rest[:, :, 0] / rest[:, :, 1])), speakers)
 
 
 def rate_interval(sample: Sample) -> Interval | None:
-    return bootstrap(lambda rate: rate, sample)[1]
+    return with_interval(lambda rate: rate, sample)[1]
 
 
 def on_shared_utterances(first: Sample, second: Sample) -> tuple[Sample, Sample] | None:
@@ -60,6 +59,7 @@ class Comparison:
     z: float | None  # of the matched pairs; None for samples with no utterance in common
     speakers: int  # in both samples
     worse: int
+    significantly_worse: int  # by the matched pairs of the speaker's own utterances
 
     @property
     def p(self) -> float | None:
@@ -80,11 +80,21 @@ def compare(sample: Sample, reference: Sample) -> Comparison:
     shared = on_shared_utterances(sample, reference)
     sample, reference = shared or (sample, reference)
     (errors, tokens), (reference_errors, reference_tokens) = sample.counts.T, reference.counts.T
+    worse = np.flatnonzero(errors * reference_tokens > reference_errors * tokens)
+    z, own = None, []
+    if shared:
+        ours, theirs, scores = sample.errors_by_place(), reference.errors_by_place(), sample.scores
+        owner = np.repeat(scores.speaker_of, np.diff(scores.offsets))
+        z, own = (
+            matched_pairs(ours, theirs),
+            [matched_pairs(ours[owner == n], theirs[owner == n]) for n in worse],
+        )
     return Comparison(
         sample.rate,
         reference.rate,
-        *bootstrap(relative_reduction, sample, reference),
-        z=matched_pairs(sample.errors_by_place(), reference.errors_by_place()) if shared else None,
+        *with_interval(relative_reduction, sample, reference),
+        z=z,
         speakers=int(np.count_nonzero(tokens * reference_tokens)),
-        worse=int(np.count_nonzero(errors * reference_tokens > reference_errors * tokens)),
+        worse=len(worse),
+        significantly_worse=sum(found < 0 and two_sided_p(found) < 0.05 for found in own),
     )

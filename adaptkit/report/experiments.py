@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,9 @@ def against_baseline(cell: CellScores) -> Comparison:
 
 def share_worse(comparison: Comparison) -> Entry:
     share = f"{100 * comparison.worse / comparison.speakers:.0f}%" if comparison.speakers else "-"
-    return Entry(share, "quiet")
+    return Entry(
+        share + f" ({comparison.significantly_worse} !)" * bool(comparison.significantly_worse), "quiet"
+    )
 
 
 def _rate_entry(cell: CellScores) -> Entry:
@@ -96,6 +98,12 @@ def experiment_table(scores: Scores, section: Section) -> Table:
             else:
                 row += [Entry("skipped" if amount in line.skipped else "", "quiet"), Entry("")]
         rows.append(row)
+    if amounts:
+        seconds = ([c.seconds for c in scores.cells(section) if c.amount == amount] for amount in amounts)
+        spans = (wording.seconds_label(own) for own in seconds)
+        rows.append(
+            [Entry("seconds of speech", "quiet"), *(e for s in spans for e in (Entry(s, "quiet"), Entry("")))]
+        )
     draws = max((cell.draws for cell in scores.cells(section)), default=1)
     caption = (
         f"{wording.provenance_sentence(section)} {section.mode.capitalize()}; "
@@ -163,6 +171,19 @@ def summary(scores: Scores) -> pd.DataFrame:
                     "significant": {1: "better", 0: "no", -1: "worse"}[result.direction],
                     **{"speakers": result.speakers, "speakers_worse": result.worse},
                     **{"corpus": section.corpus, "provenance": section.provenance},
+                    "speakers_significantly_worse": result.significantly_worse,
                 }
             )
     return pd.DataFrame(rows).drop_duplicates().round(4)
+
+
+def spread(summaries: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Each cell's error rate and reduction over runs. A tuned setting may differ, so rows match by place."""
+    cell, figures = ["experiment", "method", "amount"], ["error_rate", "reduction"]
+    every = pd.concat([frame.assign(row=frame.groupby(cell).cumcount()) for frame in summaries])
+    grouped = every.groupby([*cell, "row"], sort=False)
+    columns = {
+        f"{name}_{how}": grouped[name].agg(how) for name in figures for how in ("mean", "std", "min", "max")
+    }
+    table = pd.DataFrame({"setting": grouped["setting"].first(), "runs": grouped.size(), **columns})
+    return table.reset_index().drop(columns="row").round(2)

@@ -209,6 +209,22 @@ def _scatter(name: str, title: str, section: Section) -> Plot:
     return Plot(name, title, caption, "first dimension", "second dimension", series, "points")
 
 
+def _measured_lists(
+    scores: Scores, name: str, title: str, figure: Figure, lines: dict[str, Selector]
+) -> Plot:
+    """Lines through the lists of numbers that the methods noted."""
+    series, corpora = [], []
+    for label, selector in lines.items():
+        found = select(scores, selector)
+        if isinstance(found, Found) and isinstance(values := found.cell.measure(str(selector.measure)), list):
+            series.append(Series(label, list(range(figure.first, figure.first + len(values))), values))
+            corpora.append(wording.corpus_label(found.cell.section))
+    caption = (
+        f"Measured on {'; '.join(dict.fromkeys(corpora))}." if series else "Not drawn: no row gives these."
+    )
+    return Plot(name, title, caption, figure.x, next(iter(lines.values())).metric.replace("_", " "), series)
+
+
 def paper_figure(scores: Scores, paper: Paper, number: str) -> Plot | None:
     """None if the figure is about experiments that this run does not have."""
     figure = paper.figures[number]
@@ -219,6 +235,8 @@ def paper_figure(scores: Scores, paper: Paper, number: str) -> Plot | None:
     }
     if not any(in_run(scores, selector) for selector in selectors.values()):
         return None
+    if all(selector.measure for selector in selectors.values()):
+        return _measured_lists(scores, name, title, figure, selectors)
     lines: dict[str, _Points] = {}
     sections, notes = [], []
     for label, selector in selectors.items():

@@ -36,13 +36,6 @@ def numbered(kind: str, number: str, title: str) -> str:
     return f"T{number[1:]}: {title}" if number.startswith("text ") else title
 
 
-def _same_cell(first: Selector, second: Selector) -> bool:
-    keys = ["experiment", "method", "gender", "length", "metric"]
-    if first.method != "none":
-        keys += ["setting", "options", "amount"]
-    return all(getattr(first, key) == getattr(second, key) for key in keys)
-
-
 @dataclass
 class _Builder:
     scores: Scores
@@ -53,32 +46,30 @@ class _Builder:
     def _mark(self, notes: list[str]) -> str:
         return "".join(f" [{self.footnotes.setdefault(note, len(self.footnotes) + 1)}]" for note in notes)
 
-    def _published_value(self, wanted: Selector) -> float | None:
-        """From this table, or else from another on the same corpus."""
-        for table in [self.table, *(t for t in self.paper.tables.values() if t.corpus == self.table.corpus)]:
-            for row in table.rows:
-                for column in table.columns:
-                    value = table.value(row, column)
-                    if value is not None and _same_cell(self.paper.cell(table, row, column), wanted):
-                        return value
-        return None
-
     def published(self, selector: Selector, value: float | None, digits: int) -> Entry:
         if value is None:
             return Entry("-", "quiet")
         text = f"{value:.{digits}f}"
         comparable = selector.method and selector.metric in ("wer", *_COUNTS_RIGHT)
         wanted = selector.reference(self.table.relative_to)
-        if not comparable or _same_cell(selector, wanted) or selector.method == "none" != wanted.method:
+        if not comparable or selector.same_cell(wanted) or selector.method == "none" != wanted.method:
             return Entry(text)
-        if (reference := self._published_value(wanted)) is None:
+        if (reference := self.paper.value(wanted, self.table.corpus)) is None:
             return Entry(text)
-        rates = [np.array(in_metric(number, selector.metric)) for number in (value, reference)]
-        return Entry(f"{text} ({wording.percent(float(relative_reduction(*rates)))})")
+        rate, before = (in_metric(number, selector.metric) for number in (value, reference))
+        reduction = float(relative_reduction(np.array(rate), np.array(before)))
+        return Entry(f"{text} ({wording.change(rate, before, reduction)})")
 
     def measured(self, selector: Selector, found: Found | Missing) -> Entry:
         if isinstance(found, Missing):
             return Entry("-" + self._mark([f"Not measured: {found.reason.rstrip('.')}."]), "quiet")
+        if selector.measure:
+            noted = found.cell.measure(selector.measure)
+            if not isinstance(noted, int | float):
+                return self.measured(
+                    selector, Missing(f"{found.cell.line.label} gives no {selector.measure}")
+                )
+            return Entry(f"{float(f'{noted:.3g}'):g}" + self._mark(found.notes))
         text = wording.decimal(in_metric(found.sample.rate, selector.metric))
         reference = select(self.scores, selector.reference(self.table.relative_to))
         if selector.metric != "reduction" and not _is_compared(found, reference):
@@ -86,12 +77,44 @@ class _Builder:
         if isinstance(reference, Missing):
             return self.measured(selector, reference)
         result = compare(found.sample, reference.sample)
-        change = wording.percent(result.reduction)
-        text = change.rstrip("%") if selector.metric == "reduction" else f"{text} ({change})"
+        text = f"{text} ({wording.change(result.rate, result.reference_rate, result.reduction)})"
+        if selector.metric == "reduction":
+            text = wording.percent(result.reduction).rstrip("%")
         marks = wording.MARKS[result.direction] + self._mark(
             list(dict.fromkeys(found.notes + reference.notes))
         )
         return Entry(text + marks, wording.TONES[result.direction])
+
+    def context(self) -> list[list[Entry]]:
+        """The rows that any comparison needs: the baselines, unless the table has them, and the speech."""
+        table, rows = self.table, {"No adaptation": [], "Seconds of speech": list[Entry]()}
+        for column in table.columns:
+            cells = [self.paper.cell(table, row, column) for row in table.rows]
+            if any(cell.measure or cell.metric == "reduction" for cell in cells):
+                return []
+            baseline = cells[0].reference(Selector(method="none"))
+            found = [own.cell for cell in cells if isinstance(own := select(self.scores, cell), Found)]
+            if self.paper.source:
+                printed = self.paper.value(baseline, table.corpus)
+                rows["No adaptation"].append(Entry("-" if printed is None else f"{printed:g}", "quiet"))
+                rows["Seconds of speech"].append(Entry(""))
+            unadapted = select(self.scores, baseline)
+            rate = (
+                "-"
+                if isinstance(unadapted, Missing)
+                else wording.decimal(in_metric(unadapted.sample.rate, baseline.metric))
+            )
+            rows["No adaptation"].append(Entry(rate, "quiet"))
+            rows["Seconds of speech"].append(
+                Entry(wording.seconds_label(c.seconds for c in found if c.seconds), "quiet")
+            )
+        if any(cell.method == "none" for cell in cells):
+            del rows["No adaptation"]
+        return [
+            [Entry(label, "quiet"), *own]
+            for label, own in rows.items()
+            if any(e.text.strip("-") for e in own)
+        ]
 
     def row(self, label: str) -> list[Entry]:
         table, entries = self.table, []
@@ -137,14 +160,11 @@ def _caption(paper: Paper, table: PaperTable, selectors: list[Selector], section
     if reference.experiment:
         against += f" in {reference.experiment[0]}"
     sentences = [f"{metrics[:1].upper()}{metrics[1:]}."]
-    if sections:
+    if sections and not any(selector.measure for selector in selectors):
         against = against.replace("none", "no adaptation")
-        sentences = [f"{sentences[0][:-1]} in %; reductions are relative to {against}."]
+        sentences = [f"{sentences[0][:-1]} in %; changes are from {against}."]
     if paper.source and any(section.provenance != "measured" for section in sections):
-        sentences.append(
-            "The measured values are from another corpus and do not reproduce the paper's: "
-            "compare the relative reductions only."
-        )
+        sentences.append("The measured values are from another corpus and do not reproduce the paper's.")
     if any(row.values is None for row in table.rows.values()) and paper.source:
         sentences.append("The paper prints no value for the rows marked [ours].")
     return " ".join(sentences)
@@ -175,4 +195,6 @@ def paper_table(scores: Scores, paper: Paper, number: str) -> Table | None:
     if paper.source and all(selector.unmeasured for selector in selectors):
         columns, rows = [columns[0], *columns[1::2]], [[row[0], *row[1::2]] for row in rows]
         notes = [*filter(None, [table.note]), *builder.footnotes]
+    else:
+        rows += builder.context()
     return Table(file_stem("table", number), title, caption, columns, rows, notes)

@@ -53,7 +53,10 @@ def _draw_lines(axes: Any, plot: Plot) -> None:
         if bars := [(x, *span) for x, span in zip(series.x, series.intervals, strict=False) if span]:
             x, low, high = zip(*bars, strict=True)
             axes.vlines(x, low, high, color=colour, linewidth=1, alpha=0.6)
-            axes.fill_between(x, low, high, color=colour, linewidth=0, alpha=0.07)
+            if plot.kind == "lines":
+                axes.fill_between(x, low, high, color=colour, linewidth=0, alpha=0.07)
+    if plot.kind == "points" and plot.ticks:
+        axes.set_xlim(min(plot.ticks) - 0.5, max(plot.ticks) + 0.5)
 
 
 def _draw_bars(axes: Any, plot: Plot) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -51,12 +52,18 @@ class Selector(_Model):
     mode: Literal["supervised", "unsupervised", "incremental"] = "supervised"
     oracle: bool = False
     unmeasured: str | None = None
+    measure: str | None = None  # not an error rate, but what the method noted under this name
 
     def __or__(self, other: Selector) -> Selector:
         """This selector with `other` laid over it."""
         keys = other.model_fields_set & Selector.model_fields.keys()
         changes = {key: getattr(other, key) for key in keys}
         return self.model_copy(update={**changes, "options": {**self.options, **other.options}})
+
+    def same_cell(self, other: Selector) -> bool:
+        keys = ["experiment", "method", "gender", "length", "metric"]
+        keys += [] if self.method == "none" else ["setting", "options", "amount"]
+        return all(getattr(self, key) == getattr(other, key) for key in keys)
 
     def reference(self, other: Selector) -> Selector:
         """The cell that `other` names as this one's reference. Another method has its own setting."""
@@ -101,11 +108,15 @@ class Claim(_Model):
     within: Annotated[float, Field(gt=0)] | None = None
     gain_over: Selector | None = None
     toward: Selector | None = None
+    effect: Annotated[float, Field(gt=0)] | None = None  # the paper's, where its tables do not give it
+    headline: str | None = None  # a short label; such claims open the report
 
     @model_validator(mode="after")
     def _one_margin(self) -> Claim:
         if self.by and self.within:
             raise ValueError("give `by` or `within`, not both")
+        if self.effect is not None and (self.within or -self.by) >= self.effect:
+            raise ValueError(f"the margin must be narrower than the paper's effect, {self.effect:g}%")
         if self.gain_over and self.toward:
             raise ValueError("give `gain_over` or `toward`, not both")
         return self
@@ -115,6 +126,7 @@ class Figure(_Model):
     title: str
     x: str
     log_x: bool = False
+    first: int = 1  # the x of the first number in a measured list
     where: Selector = Selector()
     lines: dict[str, Selector] = {}
 
@@ -128,6 +140,7 @@ class Figure(_Model):
 class Paper(_Model):
     source: str = ""
     citation: str = ""
+    remarks: list[str] = []  # paragraphs to print before the tables
     where: Selector = Selector()
     tables: dict[str, PaperTable] = {}
     claims: list[Claim] = []
@@ -135,6 +148,15 @@ class Paper(_Model):
 
     def cell(self, table: PaperTable, row: str, column: str) -> Selector:
         return self.where | table.where | table.rows[row] | table.columns[column]
+
+    def value(self, wanted: Selector, corpus: str | None = None) -> float | None:
+        """The figure that the paper prints for a cell, in any table or in one of a corpus."""
+        for table in self.tables.values():
+            for row, column in itertools.product(table.rows, table.columns):
+                same, value = self.cell(table, row, column).same_cell(wanted), table.value(row, column)
+                if same and value is not None and corpus in (None, table.corpus):
+                    return value
+        return None
 
     def selectors(self) -> Iterator[tuple[str, Selector]]:
         """Every complete selector, with its place in the file."""
@@ -179,7 +201,7 @@ class Paper(_Model):
             for key in ("experiment", "method"):
                 if getattr(selector, key) is None:
                     raise ValueError(f"{place}: give `{key}`, or say in `unmeasured` why there is none")
-            if selector.metric not in METRICS:
+            if selector.metric not in METRICS and not selector.measure:
                 raise ValueError(f"{place}: {unknown_name('metric', selector.metric, METRICS)}")
         if not self.source and any(self.numbers()):
             raise ValueError("published values need a `source`")

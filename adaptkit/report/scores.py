@@ -92,13 +92,16 @@ class CellScores:
     def setting(self) -> str:
         return self.line.settings[self.amount]
 
+    def measure(self, name: str) -> Any:
+        """What the method noted under this name, or else the option's value. None if there is neither."""
+        return {**self.options, **self.line.measures.get(self.amount, {})}.get(name)
+
 
 class Scores:
     """The arrays are indexed by outcome (utterance_of, errors_of) or by utterance (the other *_of)."""
 
     def __init__(self, record: Record) -> None:
         self.record = record
-        self.seed: int = record.run["seed"]
         self.sections = {section.name: section for section in record.sections}
         self.speakers, self.speaker_of = np.unique(
             np.array(record.utterances["speaker"], str), return_inverse=True

@@ -1,33 +1,30 @@
-"""The two tests: a bootstrap over speakers, and NIST's matched pairs of sentence segments."""
+"""The two tests: a jackknife over speakers, and NIST's matched pairs of sentence segments."""
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
+import scipy.special
 
-RESAMPLES = 4000
 MIN_SPEAKERS = 5
-"""With fewer, the resamples are too few and too alike to give a 95% interval."""
+"""With fewer, the spread between speakers is too uncertain to give an interval."""
 BOUNDARY_WORDS = 2
 """This many words in a row that every hypothesis has right end a segment."""
 
 Interval = tuple[float, float]
 
 
-@functools.lru_cache(maxsize=16)
-def resampling_weights(speakers: int, seed: int) -> np.ndarray:
-    """(RESAMPLES, speakers): how often each resample holds each speaker."""
-    generator = np.random.default_rng(seed)
-    return generator.multinomial(speakers, np.full(speakers, 1 / speakers), RESAMPLES).astype(np.float64)
+def jackknife_interval(value: float, left_out: np.ndarray, speakers: int) -> Interval:
+    """Student's 95% interval, from a statistic's values with each speaker left out in turn.
 
-
-def percentile_interval(values: np.ndarray) -> Interval:
-    """The central 95% of the resamples for which the statistic exists. Values may be infinite."""
-    ordered = np.sort(values[~np.isnan(values)])
-    tail = int(0.025 * len(ordered))
-    return float(ordered[tail]), float(ordered[-1 - tail])
+    ``speakers`` counts the smallest group in it. Unlike a percentile bootstrap, it holds its level with five.
+    """
+    if not np.isfinite([value, *left_out]).all():
+        return (value, value) if (left_out == value).all() else (-np.inf, np.inf)
+    error = math.sqrt((len(left_out) - 1) * left_out.var())
+    reach = float(scipy.special.stdtrit(speakers - 1, 0.975)) * error
+    return value - reach, value + reach
 
 
 def relative_reduction(rate: np.ndarray, reference: np.ndarray) -> np.ndarray:

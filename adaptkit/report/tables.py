@@ -19,7 +19,7 @@ from rich.text import Text
 Tone = Literal["", "good", "bad", "quiet"]
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
-_NUMBER = re.compile(r"-?\d+(\.\d+)?%?( [*!]| \(-?[\d.]+%\)( [*!])?| to -?[\d.]+%?)?|-")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?%?( [*!]| \((-?[\d.]+, )?-?[\d.]+%\)( [*!])?| to -?[\d.]+%?)?|-")
 _MARKDOWN = re.compile(
     r"""[\\`*|&~$] | <(?!\ )      # always markup
     | (?<![^\W_])_ | _(?![^\W_])  # emphasis, unless inside a word

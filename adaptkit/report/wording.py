@@ -12,10 +12,10 @@ from adaptkit.report.tables import Tone
 MARKS = {1: " *", 0: "", -1: " !"}
 TONES: dict[int, Tone] = {1: "good", 0: "", -1: "bad"}
 LEGEND = (
-    "Brackets hold the relative error reduction: positive is better. * marks significantly fewer errors than "
-    "the reference and ! significantly more: the 95% bootstrap interval over speakers excludes zero, and the "
-    "matched-pairs test gives p < 0.05. 'worse' is the share of speakers with more errors than without "
-    "adaptation."
+    "Brackets hold the relative error reduction, after the change in points in a paper's table: positive is "
+    "better. * marks significantly fewer errors than the reference and ! significantly more: the 95% "
+    "jackknife interval over speakers excludes zero, and the matched-pairs test gives p < 0.05. 'worse' is "
+    "the share of speakers with more errors than without adaptation, and how many have significantly more."
 )
 
 _PROVENANCE = {
@@ -35,6 +35,16 @@ def decimal(value: float) -> str:
 
 def percent(value: float) -> str:
     return f"{decimal(value)}%" if math.isfinite(value) else "n/a"
+
+
+def change(rate: float, reference: float, reduction: float) -> str:
+    """The fall in an error rate, in points and relative."""
+    return f"{decimal(reference - rate)}, {percent(reduction)}"
+
+
+def seconds_label(seconds: Iterable[float]) -> str:
+    rounded = sorted({round(value) for value in seconds})
+    return " to ".join(map(str, dict.fromkeys([*rounded[:1], *rounded[-1:]])))
 
 
 def span(interval: Interval | None) -> str:
@@ -73,10 +83,13 @@ def error_name(unit: str) -> str:
 
 
 def corpus_label(section: Section) -> str:
-    """The corpus, and its provenance unless it is simply real speech."""
-    if section.provenance == "measured" or section.provenance in section.corpus:
-        return section.corpus
-    return f"{section.corpus}, {section.provenance}"
+    """The corpus without its training sets, and its provenance unless it is simply real speech."""
+    name = section.corpus.partition(", trained on")[0]
+    return (
+        name
+        if section.provenance == "measured" or section.provenance in name
+        else f"{name}, {section.provenance}"
+    )
 
 
 def provenance_sentence(section: Section) -> str:

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 
 import numpy as np
+import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
@@ -17,7 +18,7 @@ from adaptkit.errors import file_error
 from adaptkit.experiments.record import RECORD, lock_results, read_stored, write_trials
 from adaptkit.report import plots, wording
 from adaptkit.report.document import Document, build_document, report_html, results_markdown
-from adaptkit.report.experiments import summary
+from adaptkit.report.experiments import spread, summary
 from adaptkit.report.published import Paper
 from adaptkit.report.record import Record
 from adaptkit.report.scores import Scores
@@ -91,6 +92,14 @@ def _print(document: Document) -> None:
         for part in to_terminal(table, console.width) if table else ():
             console.print(part)
     console.print(Text(f"\n{wording.LEGEND}", "dim"))
+
+
+def write_spread(folders: Sequence[Path]) -> None:
+    """Beside the results of runs that differ in their seed alone, how far each cell moves."""
+    summaries = (pd.read_csv(folder / "summary.csv", dtype={"amount": str}) for folder in folders)
+    target = folders[0].parent / "spread.csv"
+    write_bytes(target, frame_to_csv(spread(list(summaries))).encode())
+    log.info("wrote the spread over %d seeds: %s", len(folders), target)
 
 
 def run(whole: Run) -> None:

@@ -9,6 +9,7 @@ import re
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 from adaptkit.engines.loading import is_sphinx, locate
@@ -21,7 +22,7 @@ from adaptkit.runtime.jobs import keep_freed_memory, use_one_thread
 from adaptkit.runtime.options import parse_options
 from adaptkit.runtime.progress import log_to_file
 from adaptkit.stages import STAGE_NAMES
-from adaptkit.stages.config import compose_config, merged
+from adaptkit.stages.config import compose_config, expand_sweep, merged
 from adaptkit.stages.config.checks import check
 from adaptkit.stages.config.grid import read_experiments
 from adaptkit.stages.config.system import Run, Settings, typed_keys
@@ -61,8 +62,8 @@ def open_run(stack: ExitStack, overrides: Sequence[str], swept: Sequence[str] = 
     return Run(config, tuple(overrides), experiments, exp_dir, results_dir, jobs)
 
 
-def run_recipe(overrides: Sequence[str], stage: str | None = None, swept: Sequence[str] = ()) -> None:
-    """Run one stage, or those from ``stage=`` to ``stop_stage=``. Each swept run gets a results folder."""
+def run_recipe(overrides: Sequence[str], stage: str | None = None, swept: Sequence[str] = ()) -> Path | None:
+    """Run one stage, or those from ``stage=`` to ``stop_stage=``. Gives the folder of any report."""
     with ExitStack() as stack:
         run = open_run(stack, overrides, swept)
         settings = Settings.of(run.config)
@@ -84,3 +85,12 @@ def run_recipe(overrides: Sequence[str], stage: str | None = None, swept: Sequen
                 log.info("stage %d: %s", STAGE_NAMES.index(name), name)
                 _run_stage(run, name)
                 log.debug("stage %s took %.1f s", name, time.monotonic() - started)
+        return run.results_dir if "report" in names else None
+
+
+def run_sweep(overrides: Sequence[str], stage: str | None) -> None:
+    """Each run gets a results folder. A sweep of the seed alone also gives the spread of every cell."""
+    runs = expand_sweep(overrides)
+    folders = [folder for run, swept in runs if (folder := run_recipe(run, stage, swept))]
+    if len(folders) > 1 and [override.partition("=")[0] for override in runs[0][1]] == ["seed"]:
+        importlib.import_module("adaptkit.stages.report").write_spread(folders)

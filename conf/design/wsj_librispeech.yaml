@@ -44,13 +44,21 @@ experiments:
       limited:
         method: interclass_mllr
         setting: limited neighbours
-        options: ${experiments.s3_supervised.rows.weights.options}
-        sweep: {neighbour_threshold: [1000]}
+        options: &limited
+          frames_per_parameter: 0
+          prior_from: others
+          scale: sphinx
+          fit_kappa: null
+          fit_average_weight: 0.8
+          fit_eigenvectors: model
+          fit_shrink_toward: zero
+          fit_own_class: identity
+          class_weights: true
+          neighbour_threshold: 1000  # the thesis's best; there are no long speakers to tune on
       sample_means:
         method: interclass_mllr
         setting: with sample means
-        options: ${experiments.s3_supervised.rows.weights.options}
-        sweep: {neighbour_threshold: [1000], sample_weight: [500]}
+        options: {<<: *limited, sample_weight: 500}
 
   # Why inter-class MLLR gains or does not: more speech behind its transforms, or a mismatch that speakers share.
   long_priors:

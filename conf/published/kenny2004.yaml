@@ -4,8 +4,7 @@ citation: >-
   Transactions on Speech and Audio Processing 12(6), 579-589, 2004.
 where: {metric: accuracy}
 
-# The stand-ins have under a minute of speech to adapt on. In table II, 3 utterances stand for 5 minutes and
-# the whole pool for 17; elsewhere the whole pool stands for the paper's amount.
+# A list of amounts holds the paper's, then what the stand-ins have in its place.
 tables:
   "I":
     title: Small HMM
@@ -13,8 +12,7 @@ tables:
     where: {experiment: small, amount: [5min, all]}
     note: >-
       Section V.B gives the first line as 66.3. Speaker-dependent training is an upper bound only with many
-      minutes of speech, which the stand-ins lack. Here and in table II, the stand-ins have one inter-speaker
-      matrix where the paper has one for each phone.
+      minutes of speech, which the experiment `long` has.
     rows:
       Speaker-independent: {method: none, values: 66.4}
       Classical MAP, 2 streams: {method: interspeaker_map, setting: classical, values: 71.2}
@@ -27,7 +25,7 @@ tables:
     corpus: BREF-TOTAL
     where: {method: interspeaker_map}
     columns:
-      5 minutes: {amount: [5min, 3]}
+      5 minutes: {amount: [5min, 75s, 3]}
       17 minutes: {amount: [17min, all]}
     rows:
       Small LM, speaker-independent: {experiment: large, method: none, values: 73.2}
@@ -40,9 +38,7 @@ tables:
       Large LM, eigenphone MAP with variances:
         {experiment: large_lm, setting: eigenphone with variances, values: [83.1, 84.2]}
       Small LM, auto: {experiment: large, method: auto, setting: open population}
-      Small LM, auto, closed population: {experiment: large, method: auto, setting: closed population}
       Large LM, auto: {experiment: large_lm, method: auto, setting: open population}
-      Large LM, auto, closed population: {experiment: large_lm, method: auto, setting: closed population}
   text V.A:
     title: Where the small HMM's errors come from
     corpus: BREF-80
@@ -102,7 +98,8 @@ claims:
     than: {setting: classical}
   - text: Speaker-dependent training beats both
     basis: table I
-    where: *small
+    where: {<<: *small, experiment: [long, small]}
+    effect: 7.1
     better: {method: speaker_dependent, amount: [20min, all]}
     than: [{setting: classical}, {setting: eigenphone}]
   - text: Unadapted, the large HMM beats the small one
@@ -117,10 +114,11 @@ claims:
     than: {experiment: large}
   - text: With the large HMM and the smaller amount, classical MAP makes little difference
     basis: table II
-    where: &less {experiment: large, method: interspeaker_map, amount: [5min, 3]}
+    where: &less {experiment: large, method: interspeaker_map, amount: [5min, 75s, 3]}
     better: {setting: classical}
     than: {method: none}
     within: 3
+    effect: 11.9  # its gain with the larger amount
   - text: With the large HMM and the larger amount, classical MAP helps
     basis: table II
     where: &more {experiment: large, method: interspeaker_map, amount: [17min, all]}
@@ -128,6 +126,7 @@ claims:
     than: {method: none}
   - text: With the large HMM and the smaller amount, eigenphone MAP beats classical MAP
     basis: table II
+    headline: over classical MAP
     where: *less
     better: {setting: eigenphone}
     than: {setting: classical}
@@ -142,11 +141,12 @@ claims:
     better: {setting: eigenphone}
     than: {setting: classical, amount: [17min, all]}
     by: -2
+    effect: 9.2  # eigenphone MAP's lead at the same amount
   - text: Eigenphone MAP is better with the larger amount
     basis: table II
     where: *more
     better: {setting: eigenphone}
-    than: {setting: eigenphone, amount: [5min, 3]}
+    than: {setting: eigenphone, amount: [5min, 75s, 3]}
   - text: With the small LM, adapting the variances too does slight harm
     basis: table II
     where: *more
@@ -159,11 +159,13 @@ claims:
     than: {setting: eigenphone}
   - text: Eigenphone MAP removes at least a tenth of the errors
     basis: section VI
+    headline: over no adaptation
     where: *more
     better: {setting: eigenphone}
     than: {method: none}
     by: 10
   - text: Eigenphone MAP beats MLLR
+    headline: over MLLR
     basis: section V.C
     where: &extended {experiment: extended, amount: [100, all]}
     better: {method: interspeaker_map, setting: eigenphone}
@@ -179,12 +181,38 @@ claims:
     better: {experiment: untied}
     than: {experiment: extended}
     gain_over: {method: none}
+    effect: 1.9
   - text: A speaker added without retraining the population beats the unadapted model
     where: {experiment: untied, amount: [100, all]}
     better: {method: interspeaker_map, setting: newcomer}
     than: {method: none}
+  - text: A matrix for each phone beats one for all
+    where: *small
+    better: {setting: eigenphone}
+    than: {setting: one matrix}
+  - text: Realigning between rounds of EM changes the errors by less than 3%
+    where: *small
+    better: {setting: realigned}
+    than: {setting: eigenphone}
+    within: 3
+  - text: Twelve iterations of EM in place of four change the errors by less than 3%
+    where: *small
+    better: {setting: 12 iterations}
+    than: {setting: eigenphone}
+    within: 3
+  - text: Adding the means' uncertainty to the residual variances changes the errors by less than 3%
+    where: *more
+    better: {setting: eigenphone with variances}
+    than: {setting: eigenphone with residual variances}
+    within: 3
 
 figures:
+  convergence:
+    title: EM for the inter-speaker matrices
+    x: iteration
+    first: 0
+    lines:
+      Small HMM: {<<: *small, setting: 12 iterations, metric: gain in log likelihood a frame, measure: em_gain}
   amounts:
     title: The large HMM against the amount of adaptation speech
     x: seconds

@@ -25,6 +25,8 @@ tables:
 
 claims:
   - text: Adapting on 40 words beats no adaptation
+    headline: 40 words
+    effect: 65.5  # 9 men and 10 women together
     basis: section 3.3
     better: {setting: paper, amount: [40, all]}
     than: {method: none}
@@ -53,6 +55,7 @@ claims:
     better: {options: {power: 2}}
     than: {setting: best}
     by: -10
+    effect: 51.0  # of adaptation, for men
   - text: At full rank on 30 words, 32 typical points beat 2
     basis: figure 2
     where: {experiment: points, amount: 30}

@@ -42,18 +42,21 @@ claims:
     basis: section 3
     better: {method: none}
     than: {experiment: direct, method: none}
-  - text: The N-best sum and the maximum differ by less than 5%
+  - text: The N-best sum and the maximum differ by less than 2%
     basis: section 4
     where: {amount: 1}
     better: {setting: sum}
     than: {}
-    within: 5
-  - text: Over all utterances, instantaneous adaptation changes the word errors by less than 5%
+    within: 2
+    effect: 2.5  # of accumulating adaptation
+  - text: Over all utterances, instantaneous adaptation changes the word errors by less than 2%
     basis: section 6.2
     better: {amount: 1}
     than: {method: none}
-    within: 5
+    within: 2
+    effect: 2.5  # of accumulating adaptation
   - text: Instantaneous adaptation improves word accuracy on utterances of 4 words or more
+    headline: instantaneous, words
     basis: figure 3
     where: {length: 4-}
     better: {amount: 1}
@@ -64,23 +67,33 @@ claims:
     better: {method: none}
     than: {amount: 1}
   - text: Instantaneous adaptation gets more utterances right
+    headline: instantaneous, utterances
     basis: table 1
     where: {metric: correct_utterances}
     better: {amount: 1}
     than: {method: none}
-  - text: Instantaneous adaptation gets no fewer utterances of 1 to 3 words right, within 5%
+  - text: Instantaneous adaptation gets no fewer utterances of 1 to 3 words right, within 3%
     basis: figure 4
     where: {metric: correct_utterances, length: 1-3}
     better: {amount: 1}
     than: {method: none}
-    by: -5
+    by: -3
+    effect: 3.5  # over all utterances
   - text: Accumulating adaptation improves word accuracy
+    headline: accumulating, words
     basis: table 1
     better: {amount: all}
     than: {method: none}
   - text: Accumulating adaptation gets more utterances right
     basis: table 1
     where: {metric: correct_utterances}
+    better: {amount: all}
+    than: {method: none}
+  - text: Taking out each utterance's mean beats accumulating adaptation
+    better: {experiment: centred, method: none}
+    than: {amount: all}
+  - text: With the mean taken out, accumulating adaptation improves word accuracy
+    where: {experiment: centred}
     better: {amount: all}
     than: {method: none}
   - text: The larger network beats the paper's, unadapted

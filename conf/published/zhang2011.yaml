@@ -100,6 +100,7 @@ claims:
     better: {method: map, setting: best}
     than: {method: none}
     within: 2
+    effect: 12.6  # MLLR's gain
   - text: With 4 sentences, three-block MLLR beats diagonal and full MLLR
     basis: table I
     where: {method: mllr, amount: 4}
@@ -121,6 +122,7 @@ claims:
     better: {method: eigenvoice}
     than: [{method: map}, {method: mllr}]
   - text: With 10 sentences, 50 ML eigenphones beat MAP, MLLR and eigenvoices
+    headline: eigenphones, 10 sentences
     basis: tables I and II
     where: {amount: 10, setting: best}
     better: {method: eigenphone, setting: ML components=50}
@@ -151,7 +153,9 @@ claims:
     better: {method: eigenphone, setting: MAP components=25 prior_variance=0.1}
     than: {method: eigenvoice, setting: best}
     by: -2
+    effect: 8.7  # the eigenvoices' gain
   - text: With 2 sentences and 50 eigenphones, MAP beats ML and the unadapted model
+    headline: their prior, 2 sentences
     basis: tables II and III
     where: {method: eigenphone, amount: 2}
     better: {setting: MAP components=50 prior_variance=0.05}
@@ -162,6 +166,7 @@ claims:
     better: {setting: MAP components=50 prior_variance=0.1}
     than: {setting: ML components=50}
     by: -2
+    effect: 16.1  # the eigenphones' gain
 
 figures:
   sentences:

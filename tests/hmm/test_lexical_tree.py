@@ -132,8 +132,8 @@ def test_a_narrow_search_does_not_depend_on_what_is_remembered(tmp_path):
     utterances, used = [noise(model, 80, seed) for seed in range(6)], fresh()
     expected = [best_words(fresh(), scores, narrow) for scores in utterances]
     assert [best_words(used, scores, narrow) for scores in utterances[:3]] == expected[:3]
-    expansion, steps = tree_decoder._workspaces.idle[used]
-    expansion.last_row[0] = len(steps) - 300  # it will run out of room within an utterance
+    with tree_decoder._workspaces.lent(used, list) as (expansion, steps):
+        expansion.last_row[0] = len(steps) - 300  # it will run out of room within an utterance
     assert [best_words(used, scores, narrow) for scores in utterances[::-1]] == expected[::-1]
     assert expansion.last_row[0] < len(steps) / 2
 

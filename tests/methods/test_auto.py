@@ -5,11 +5,18 @@ import numpy as np
 import pytest
 
 from adaptkit.errors import InputError
+from adaptkit.features.front_end import FeatureOptions, FrontEnd
+from adaptkit.features.mfcc import MfccOptions
+from adaptkit.hmm.scoring import Scorer
 from adaptkit.hmm.stats import SpeakerStats
 from adaptkit.methods.auto import Auto
-from adaptkit.methods.auto.covariance import SHARED_BY_DIMENSIONS, TERMS, Covariance, Space
+from adaptkit.methods.auto import training as auto_training
+from adaptkit.methods.auto.canonical import canonical
+from adaptkit.methods.auto.covariance import Covariance
 from adaptkit.methods.auto.population import borrowed, solve_jointly
 from adaptkit.methods.auto.posterior import Observed, Posterior
+from adaptkit.methods.auto.space import Space
+from adaptkit.methods.auto.terms import SHARED_BY_DIMENSIONS, TERMS
 from adaptkit.methods.auto.training import held_out_gradient
 from adaptkit.methods.map import Map
 from adaptkit.methods.mllr import Mllr
@@ -20,7 +27,8 @@ DIM = 3
 
 
 def random_space(rng):
-    gaussians = random_gaussians(rng, mixtures=2, dim=DIM)
+    layout = FrontEnd(FeatureOptions(deltas=0, mfcc=MfccOptions(num_ceps=DIM))).layout(DIM)
+    gaussians = random_gaussians(rng, mixtures=2, dim=DIM).updated(layout=layout)
     shapes = {"eigenphones": (len(gaussians), 2), "eigenvoices": (len(gaussians), DIM, 2)}
     weights = rng.uniform(0.01, 0.1, (len(TERMS), DIM))
     weights[SHARED_BY_DIMENSIONS] = weights[SHARED_BY_DIMENSIONS, :1]
@@ -39,6 +47,15 @@ def dense_covariance(space, weights):
     w = dict(zip(TERMS, weights, strict=True))
     by_voice = w["eigenvoices"][0] + w["class_voices"][0] * same_class
     dense = np.einsum("gdr,her,gh->gdhe", voices, voices, by_voice)
+    centred, spread = (g.means - g.means.mean(axis=0)) / g.scale, g.layout.spread
+    for i, j in np.ndindex(DIM, DIM):
+        size = np.exp(-abs(i - j) / 4) * (spread[i] * g.scale[j] / spread[j] / g.scale[i]) ** 2
+        dense[:, i, :, i] += w["cepstral"][0] * size * np.outer(centred[:, j], centred[:, j])
+    for factor in (0.85, 0.94, 1.06, 1.15):
+        moved = (centred * g.scale) @ (g.layout.warp(factor) - np.eye(DIM)).T / g.scale
+        dense += w["warp"][0] * np.multiply.outer(moved, moved)
+    distances = ((centred[:, None] - centred) ** 2).sum(axis=2) / (0.6 * (centred**2).sum(axis=1).mean())
+    kernel = np.exp(-distances)  # every Gaussian of so small a model is a landmark
     for d in range(DIM):
         terms = {
             "independent": np.diag(space.variances[:, d]),
@@ -48,6 +65,7 @@ def dense_covariance(space, weights):
             "phone": same_phone,
             "state": same_state,
             "silence": np.outer(~g.speech, ~g.speech),
+            "neighbours": kernel @ np.linalg.solve(kernel + 1e-3 * np.eye(len(g)), kernel),
             "eigenphones": phones @ phones.T,
             "dimension_voices": voices[:, d] @ voices[:, d].T,
         }
@@ -231,7 +249,7 @@ def test_silence_alone_changes_nothing_and_a_mistyped_part_is_named():
         Auto(without="guard+eigenvoice")
 
 
-def test_fitting_holds_only_the_tuning_speakers_speech_at_once():
+def test_fitting_holds_one_speakers_statistics_at_a_time():
     gaussians, held, counts = random_gaussians(np.random.default_rng(0), dim=DIM), weakref.WeakSet(), []
 
     def read(number):
@@ -241,4 +259,49 @@ def test_fitting_holds_only_the_tuning_speakers_speech_at_once():
         return speaker
 
     assert "eigenvoices" in Auto().fit(gaussians, Lazy(read, range(40)))
-    assert max(counts) == 10
+    assert max(counts) == 1
+
+
+def test_the_priors_model_loses_the_variance_between_speakers():
+    rng = np.random.default_rng(0)
+    within = random_gaussians(rng, mixtures=1)
+    speakers = [draw_speaker(rng, within, within.means + rng.normal(size=6), 4, 400) for _ in range(12)]
+    pooled = within.updated(variances=within.variances + 1)
+    found = canonical(pooled, Auto().fit(pooled, speakers))
+    assert np.median(found.variances / within.variances) == pytest.approx(1, abs=0.1)
+
+
+def test_the_variances_follow_the_speakers_own():
+    rng = np.random.default_rng(1)
+    gaussians = random_gaussians(rng)
+    stats = draw_speaker(rng, gaussians, gaussians.means, 10, 2000, noise=1.3)
+    ratio = adapted(Auto(), gaussians, {}, stats).variances / gaussians.variances
+    np.testing.assert_allclose(ratio[gaussians.speech], 1.3**2, rtol=0.04)
+
+
+def test_the_discriminative_step_confuses_fewer_of_the_speakers_other_frames():
+    """The frames are skewed, so the means that fit best are not those that part the states best."""
+    rng = np.random.default_rng(2)
+    gaussians = random_gaussians(rng, phones=("AA", "IY"), states=1, mixtures=1, dim=1)
+    gaussians = gaussians.updated(means=np.array([[0.0], [1.5]]), variances=np.ones((2, 1)))
+
+    def speech(utterances):
+        drawn = draw_speaker(rng, gaussians, gaussians.means, utterances, 300, noise=0).utterances
+        ordered = [replace(u, gaussian=np.sort(u.gaussian), frames=np.sort(u.frames, axis=0)) for u in drawn]
+        return [replace(u, frames=u.frames + rng.exponential(size=(300, 1)).astype("f") - 1) for u in ordered]
+
+    stats, other = SpeakerStats("s", tuple(speech(30))), speech(30)
+
+    def right(method):
+        scorer = Scorer(adapted(method, gaussians, {}, stats))
+        return np.mean([scorer.scores(u.frames).argmax(axis=0) == u.gaussian for u in other])
+
+    assert right(Auto()) > right(Auto(without="discrimination"))
+
+
+def test_a_prior_for_15000_gaussians_is_under_30_megabytes():
+    gaussians, dim, speakers = 15_000, 39, 68
+    offsets = np.random.default_rng(0).standard_normal((speakers, gaussians, dim), np.float32)
+    basis = auto_training._basis(offsets, np.arange(speakers), np.ones(gaussians))
+    model_and_counts = gaussians * (2 * 2 * dim + 16 + 2 * speakers)
+    assert 25e6 < sum(array.nbytes for array in basis.values()) + model_and_counts < 30e6

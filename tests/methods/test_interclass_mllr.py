@@ -10,7 +10,7 @@ from adaptkit.hmm.regression import extended, transformed
 from adaptkit.hmm.stats import SpeakerStats, UtteranceStats
 from adaptkit.methods.interclass_mllr import InterclassMllr
 from adaptkit.methods.interclass_mllr.phone_classes import phone_classes
-from adaptkit.methods.interclass_mllr.training import square
+from adaptkit.methods.interclass_mllr.training import _if_invertible, square
 from adaptkit.methods.mllr import Mllr
 from adaptkit.methods.wpc_mllr import WpcMllr
 from tests.planted import draw_speaker, random_gaussians
@@ -307,3 +307,29 @@ def test_figure_5_4_interclass_regression_has_the_least_error_at_every_amount(rn
     assert (inter < np.minimum(single, multi)).all()
     assert single[0] < multi[0]
     assert multi[-1] < single[-1]
+
+
+def test_heavy_shrinking_leaves_every_class_at_the_speakers_transform(rng, gaussians):
+    """Then only the transform from a class to itself can hold what sets the class apart."""
+    population = Population(rng, gaussians)
+    training, truth = population.speakers(8, 2000, noise=0.1), population.means()
+    stats, errors = draw_speaker(rng, gaussians, truth, 1, 2000, 0.1), {}
+    for own_class in ("learnt", "identity"):
+        method = plain(fit_kappa=1e12, fit_own_class=own_class)
+        prior = method.fit(gaussians, training)
+        errors[own_class] = np.abs(adapted_means(method, gaussians, prior, stats) - truth).mean()
+        assert np.allclose(prior["transforms"][0, 0], np.eye(DIM, DIM + 1)) == (own_class == "identity")
+    assert errors["learnt"] < 0.2 * errors["identity"]
+
+
+def test_without_shrinking_a_class_maps_to_itself(rng, gaussians):
+    prior = PLAIN.fit(gaussians, Population(rng, gaussians).speakers(4, 4000, noise=0.05))
+    for number in range(4):
+        np.testing.assert_allclose(prior["transforms"][number, number], np.eye(DIM, DIM + 1), atol=0.02)
+
+
+@pytest.mark.parametrize(("smallest", "kept"), [(0.3, True), (1e-4, False)])
+def test_a_nearly_singular_transform_is_not_inverted_whatever_the_units(smallest, kept):
+    unit, rotation = np.array([1, 100, 1e4]), np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    transform = np.c_[unit[:, None] * (rotation * [1, 1, smallest]) / unit, np.zeros(3)]
+    assert (_if_invertible(transform, np.eye(3, 4), unit) is transform) == kept

@@ -1,8 +1,12 @@
 """PC-MLLR and WPC-MLLR against Doh (2000), chapter 4."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
+from adaptkit.features.front_end import FeatureOptions, FrontEnd
+from adaptkit.features.mfcc import MfccOptions
 from adaptkit.hmm.regression import extended, transformed
 from adaptkit.hmm.stats import SpeakerStats, UtteranceStats
 from adaptkit.methods.maths.principal_regression import Scatter, component_weights, kappa_for
@@ -173,3 +177,24 @@ def test_more_components_than_dimensions_give_mllr_and_say_so(gaussians, stats):
     assert adaptation.status == "backed off: there are only 6 components, so all"
     conventional = estimate(Mllr(frames_per_parameter=0), gaussians, stats)
     np.testing.assert_allclose(adaptation.arrays["transform"], conventional, atol=1e-4)
+
+
+@pytest.mark.parametrize("eigenvectors", ["model", "data"])
+@pytest.mark.parametrize("scale", ["sphinx", "standardised"])
+def test_a_scale_is_the_method_on_rescaled_features(scale, eigenvectors):
+    rng, mfcc = np.random.default_rng(0), MfccOptions(num_ceps=2)
+    model = random_gaussians(rng).updated(layout=FrontEnd(FeatureOptions(mfcc=mfcc)).layout(6))
+    (u,) = draw_speaker(rng, model, 1.2 * model.means + 1, 1).utterances
+    # No lifter, and c[t+2] - c[t-2] and its own difference in place of the two derivatives.
+    sphinx = np.outer([1, 4, 8], [1, 1 / (1 + 11 * np.sin(np.pi / 22))]).ravel()
+    factors = sphinx if scale == "sphinx" else 1 / np.sqrt(model.variances.mean(axis=0))
+
+    def means(gaussians, utterance, **options):
+        method = WpcMllr(eigenvectors, frames_per_parameter=0, average_weight=0.7, **options)
+        found = method.adapt(gaussians, {}, SpeakerStats("s", (utterance,)))
+        return method.apply(gaussians, {}, found).gaussians.means
+
+    scaled = model.updated(means=model.means * factors, variances=model.variances * factors**2)
+    expected = means(scaled, dataclasses.replace(u, frames=(u.frames * factors).astype("f"))) / factors
+    np.testing.assert_allclose(means(model, u, scale=scale), expected, atol=1e-3)
+    assert not np.allclose(means(model, u), expected, atol=1e-3)

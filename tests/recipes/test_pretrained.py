@@ -150,3 +150,17 @@ def test_what_cannot_work_is_refused(shared, tmp_path, capsys, overrides, messag
     ]
     assert main(["run", "recipe=custom", *given, *overrides]) == 2
     assert message in capsys.readouterr().err and not (tmp_path / "store/alignment").exists()
+
+
+def test_an_incremental_cell_is_a_dictation(shared, record, tmp_path):
+    model, test = shared / "kaldi-an4" / "tri1", tmp_path / "test"
+    record(test / "fcaw", "fcaw", slice(0, 10))
+    given = f"pretrained={model}", f"corpus.test={test}", f"exp_dir={tmp_path}/exp"
+    trial = trials(*given, "mode=incremental", "methods=[auto]")[-1]
+    (scored := tmp_path / "scored").mkdir()
+    for u in read_utterances(test):
+        if u.id in {own.utterance for own in trial.utterances}:
+            shutil.copy(u.audio.path, scored)
+    heard = adaptkit.load_model(model).transcribe(scored, mode="incremental")
+    assert (trial.amount, trial.status) == ("all", "adapted")
+    assert [" ".join(u.hypothesis) for u in trial.utterances] == list(heard.values())

@@ -1,5 +1,7 @@
 """What makes a recipe train again, and what it trains on."""
 
+import os
+import platform
 import re
 
 import numpy as np
@@ -63,3 +65,13 @@ def test_early_iterations_use_part_of_the_speech_and_the_last_use_all(train):
 
     assert left_out() == [0, 0, 0]
     assert left_out("model.early_utterances=4") == [0, 8, 8, 0]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the kernel's name is x86's")
+def test_training_does_not_depend_on_the_blas_kernel(reference, tmp_path):
+    other = tiny.start(tmp_path, "nj=1", "stop_stage=2", env={**os.environ, "OPENBLAS_CORETYPE": "Nehalem"})
+    assert other.wait() == 0, other.stderr.read()
+    ours, theirs = (
+        np.load(folder / "models/main/model.npz")["gaussians.means"] for folder in (reference, tmp_path)
+    )
+    np.testing.assert_array_equal(ours, theirs)

@@ -1,34 +1,43 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import scipy.stats
 
-from adaptkit.report.compare import compare
+from adaptkit.report.compare import compare, rate_interval, with_interval
 from adaptkit.report.results import Recognised
-from adaptkit.report.significance import matched_pairs, two_sided_p
+from adaptkit.report.significance import matched_pairs, relative_reduction, two_sided_p
 from tests.made_up import SPEAKERS, samples_of, trials
 
 
-def test_interval_agrees_with_scipys_paired_bootstrap():
-    baseline, adapted = samples_of(trials("none", 0.4), trials("map", 0.3))
-    theirs = scipy.stats.bootstrap(
-        (adapted.counts[:, 0], baseline.counts[:, 0]),
-        lambda ours, reference, axis: 100 * (1 - ours.sum(axis) / reference.sum(axis)),
-        paired=True,
-        method="percentile",
-        n_resamples=40_000,
-        random_state=np.random.default_rng(1),
-    ).confidence_interval
-    result = compare(adapted, baseline)
-    assert result.interval == pytest.approx(tuple(theirs), abs=0.03 * (theirs.high - theirs.low))
-    assert (result.direction, compare(baseline, adapted).direction) == (1, -1)
+def test_for_speakers_of_equal_size_the_interval_of_a_rate_is_students():
+    errors = np.random.default_rng(0).integers(10, 60, 7)
+    sample = SimpleNamespace(counts=np.column_stack([errors, np.full(7, 100)]))
+    expected = scipy.stats.ttest_1samp(errors, 0).confidence_interval()
+    assert rate_interval(sample) == pytest.approx(tuple(expected))
 
 
-def test_the_seed_decides_the_interval():
-    groups = trials("none", 0.4), trials("map", 0.3)
-    first, again, other = (compare(*samples_of(*groups, seed=seed)).interval for seed in (0, 0, 1))
-    assert first == again != other
+@pytest.mark.parametrize("speakers", [5, 10, 25])
+def test_the_interval_covers_the_true_reduction_95_times_in_100(speakers):
+    """Speakers differ in how much they say, in their error rate and in their gain, which is 15% on average."""
+    rng, covered, runs = np.random.default_rng(speakers), 0, 2000
+    for _ in range(runs):
+        words, rate = rng.integers(60, 300, speakers), rng.beta(4, 6, speakers)
+        kept = rng.beta(8.5, 1.5, speakers)
+        errors = (rng.binomial(words, own) for own in (rate * kept, rate))
+        samples = (SimpleNamespace(counts=np.column_stack([own, words])) for own in errors)
+        low, high = with_interval(relative_reduction, *samples)[1]
+        covered += low <= 15 <= high
+    assert 0.935 <= covered / runs <= 0.97
+
+
+def test_a_speaker_who_is_significantly_worse_is_counted():
+    baseline = trials("none", 0.2)
+    adapted = [trials("map", 0.9)[0], *(replace(t, method="map", amount="3") for t in baseline[1:])]
+    result = compare(*samples_of(baseline, adapted)[::-1])
+    assert (result.worse, result.significantly_worse) == (1, 1)
+    assert compare(*samples_of(baseline, adapted)).significantly_worse == 0
 
 
 def test_repeating_a_draw_adds_no_evidence():

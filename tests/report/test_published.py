@@ -228,9 +228,10 @@ def test_a_table_sets_published_beside_measured(tmp_path, scores):
         "few: measured (Toy, stand-in)",
     ]
     assert rows[0] == ["Baseline", *["60.0", f"{100 - none:.1f}"] * 2]
-    measured = f"{100 - mllr:.1f} ({100 * (1 - mllr / none):.1f}%) *"
-    assert rows[1] == ["MLLR", "70.0 (25.0%)", measured, "80.5 (51.2%)", "- [1]"]
-    assert [row[0] for row in rows[2:]] == ["Ours too [oracle]", "auto [ours]"]
+    measured = f"{100 - mllr:.1f} ({none - mllr:.1f}, {100 * (1 - mllr / none):.1f}%) *"
+    assert rows[1] == ["MLLR", "70.0 (10.0, 25.0%)", measured, "80.5 (20.5, 51.2%)", "- [1]"]
+    assert [row[0] for row in rows[2:]] == ["Ours too [oracle]", "auto [ours]", "Seconds of speech"]
+    assert rows[-1][2] == "9"
     assert table.notes[0] == "[1] Not measured: the pool has 10 utterances."
     assert "do not reproduce" in table.caption
     assert table.caption.endswith("The paper prints no value for the rows marked [ours].")

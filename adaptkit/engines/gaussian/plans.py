@@ -45,6 +45,9 @@ class Plan:
 
     @functools.cached_property
     def hypotheses_key(self) -> Key:
+        return self._decoded()
+
+    def _decoded(self) -> Key:
         decoded = [numbers for _, numbers in self.groups]
         return make_key("hypotheses", self.adaptation_key, self.handle.identity, self.scored.sound, decoded)
 
@@ -127,7 +130,7 @@ class Session(Plan):
 
     @functools.cached_property
     def hypotheses_key(self) -> Key:
-        return make_key("hypotheses", "incremental", Plan.hypotheses_key.func(self))
+        return make_key("hypotheses", "incremental", self._decoded())
 
     @property
     def frames(self) -> float:
