@@ -128,7 +128,7 @@ def emitted_stats(gaussians: Gaussians, occupancy: np.ndarray) -> FmllrStats:
 
 @vector_kernel
 def _update_rows(
-    inverse_grams: np.ndarray, least_squares: np.ndarray, frames: float, sweeps: int
+    inverse_grams: np.ndarray, least_squares: np.ndarray, frames: float, sweeps: int, mirror: bool
 ) -> np.ndarray:
     """From the identity, maximise over each row in turn: ``row = (alpha * cofactors + cross) G^-1``."""
     dim = len(least_squares)
@@ -149,7 +149,7 @@ def _update_rows(
                 b += own[j] * least_squares[r, j]
             # Of the roots of a alpha^2 + b alpha = frames, the one nearer 0 gives the higher objective.
             root = np.sqrt(b * b + 4 * a * frames)
-            alpha = 2 * frames / (b + root if b >= 0 else b - root)
+            alpha = 2 * frames / (b - root if mirror and b < 0 else b + root)
             for j in range(dim + 1):
                 step[j] = alpha * direction[j] + least_squares[r, j] - transform[r, j]
                 transform[r, j] += step[j]
@@ -173,7 +173,8 @@ def maximise(stats: FmllrStats, form: Form, sweeps: int) -> np.ndarray | None:
     if solved is None:
         return None
     inverse_grams = np.ascontiguousarray(solved[:-1].swapaxes(0, 1))
-    return _update_rows(inverse_grams, np.ascontiguousarray(solved[-1]), stats.frames, sweeps)
+    # A few frames can be likelier with a feature's sign reversed, but no speaker is.
+    return _update_rows(inverse_grams, np.ascontiguousarray(solved[-1]), stats.frames, sweeps, form.width > 1)
 
 
 def estimate_fmllr(

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class Fmllr(FeatureMethod):
     blocks: PositiveInt = 1
     frames_per_parameter: NonNegative = 50.0
     silence_weight: Fraction = 0.0
+
+    revision: ClassVar[int] = 2
 
     def check(self, dim: int, speakers: int) -> None:
         forms(self.transform, self.blocks, dim)

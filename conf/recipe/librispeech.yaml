@@ -36,15 +36,15 @@ experiments:
     speakers: [test-other]
     amounts: [1, 3, 10]
     rows:
-      map: &map {method: map, options: {tau: 10}}
+      map: &map {method: map, options: {tau: [10, 3, 30]}}
       mllr: {method: mllr, options: {classes: 8, frames_per_parameter: 25}}
       fmllr: {method: fmllr}
       basis_fmllr: *basis
       vtln: &vtln {method: vtln}
       pc_mllr:
         method: pc_mllr
-        options: {<<: &shrunk {shrink_toward: identity, scale: standardised, frames_per_parameter: 0}, components: 20}
-      wpc_mllr: &wpc {method: wpc_mllr, options: {<<: *shrunk, eigenvectors: data, average_weight: [0.3, 0.6]}}
+        options: {<<: &shrunk {shrink_toward: identity, scale: standardised, frames_per_parameter: 0}, components: [20, 10, 30]}
+      wpc_mllr: &wpc {method: wpc_mllr, options: {<<: *shrunk, eigenvectors: data, average_weight: [0.3, 0.6, 0.15, 0.8]}}
       interclass_mllr: {method: interclass_mllr}
       eigenvoice: {method: eigenvoice, options: {components: 60}}
       eigenvoice_map: {method: eigenvoice_map}

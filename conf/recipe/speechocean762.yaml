@@ -34,7 +34,7 @@ experiments:
       interclass_mllr: {method: interclass_mllr}
       eigenvoice: {method: eigenvoice, options: {components: 80}}
       eigenvoice_map: &voices {method: eigenvoice_map}
-      eigenphone: &phones {method: eigenphone}
+      eigenphone: &phones {method: eigenphone, options: {prior_variance: [0.25, 0.05]}}
       interspeaker_map: {method: interspeaker_map}
       speaker_dependent: {method: speaker_dependent, options: {iterations: 1}}
       auto: &auto {method: auto}
@@ -45,6 +45,7 @@ experiments:
     amounts: [all]
     rows:
       mllr: {method: mllr}
+      fmllr: {method: fmllr}
       basis_fmllr: *basis
       auto: *auto
 

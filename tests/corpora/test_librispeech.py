@@ -228,12 +228,10 @@ def test_a_failed_download_leaves_nothing(root, mirror, server, name, damage, me
     assert {path.name for path in set(root.iterdir()) - before} == {files.LEXICON} - {name[3:]}
 
 
-def test_long_speakers_are_scored_on_the_sentences_nearest_the_vocabulary(
-    root, tmp_path, monkeypatch, caplog
-):
+def test_long_speakers_are_scored_on_the_sentences_nearest_the_vocabulary(root, monkeypatch, caplog):
     monkeypatch.setattr(librispeech, "_LONG_SCORED", 3)
     write_reader(root / "train-clean-100", 26)
-    corpus = prepare(root, tmp_path, long_speakers=(26, 27), train_sentences=2)
+    corpus = prepare(root, long_speakers=(26, 27), train_sentences=2)
     (speaker,) = (s for s in corpus.speakers if "long" in s.tags)
     scored = [" ".join(u.words).upper() for u in corpus.utterances if (u.speaker, u.role) == ("26", "scored")]
     assert (speaker.id, speaker.group, scored) == (

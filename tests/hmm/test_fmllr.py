@@ -62,6 +62,13 @@ def test_each_form_reaches_the_maximum_that_a_general_optimiser_finds(options, f
     assert found.gain == pytest.approx(-best.fun - log_likelihood(gaussians, utterance, filled(start), 0.3))
 
 
+def test_a_diagonal_transform_never_mirrors_a_feature():
+    rng = np.random.default_rng(0)
+    gaussians = random_gaussians(rng)
+    mirrored = draw_speaker(rng, gaussians, -gaussians.means).utterances
+    assert (estimate_fmllr(gaussians, mirrored, transform="diagonal").transform.diagonal() > 0).all()
+
+
 def test_too_few_frames_back_off():
     gaussians, utterance, _ = distorted_speech(4)
     singular = estimate_fmllr(gaussians, [utterance], silence_weight=1, frames_per_parameter=0)

@@ -1,3 +1,4 @@
+import itertools
 import weakref
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ from adaptkit.errors import InputError
 from adaptkit.features.front_end import FeatureOptions, FrontEnd
 from adaptkit.features.mfcc import MfccOptions
 from adaptkit.hmm.scoring import Scorer
-from adaptkit.hmm.stats import SpeakerStats
+from adaptkit.hmm.stats import SpeakerStats, UtteranceStats
 from adaptkit.methods.auto import Auto
 from adaptkit.methods.auto import training as auto_training
 from adaptkit.methods.auto.canonical import canonical
@@ -139,6 +140,13 @@ def error(method, gaussians, prior, stats, truth):
     return np.mean((adapted(method, gaussians, prior, stats).means - truth)[gaussians.speech] ** 2)
 
 
+def in_runs(stats):
+    """A state lasts several frames, as in speech, which the discriminative step relies on."""
+    orders = ((u, np.argsort(u.gaussian, kind="stable")) for u in stats.utterances)
+    runs = (replace(u, frames=u.frames[order], gaussian=u.gaussian[order]) for u, order in orders)
+    return replace(stats, utterances=tuple(runs))
+
+
 @pytest.fixture(scope="module")
 def population():
     """Speakers lie along one hidden voice, and each has a small affine transform too."""
@@ -146,9 +154,11 @@ def population():
     gaussians = random_gaussians(rng, mixtures=8)
     voice = 0.5 * rng.normal(size=gaussians.means.shape)
 
+    sides = itertools.cycle([-1, 1])  # so that the model lies between them, as one trained on them would
+
     def speaker(utterances, frames, name="new"):
-        means = gaussians.means @ (np.eye(6) + 0.01 * rng.normal(size=(6, 6))) + rng.choice([-1, 1]) * voice
-        return means, draw_speaker(rng, gaussians, means, utterances, frames, speaker=name)
+        means = gaussians.means @ (np.eye(6) + 0.01 * rng.normal(size=(6, 6))) + next(sides) * voice
+        return means, in_runs(draw_speaker(rng, gaussians, means, utterances, frames, speaker=name))
 
     training = [speaker(8, 60, f"s{n}") for n in range(24)]
     return gaussians, speaker, training, Auto().fit(gaussians, [stats for _, stats in training])
@@ -264,8 +274,8 @@ def test_fitting_holds_one_speakers_statistics_at_a_time():
 
 def test_the_priors_model_loses_the_variance_between_speakers():
     rng = np.random.default_rng(0)
-    within = random_gaussians(rng, mixtures=1)
-    speakers = [draw_speaker(rng, within, within.means + rng.normal(size=6), 4, 400) for _ in range(12)]
+    within = random_gaussians(rng, states=200, mixtures=1)
+    speakers = [draw_speaker(rng, within, within.means + rng.normal(size=6), 4, 4000) for _ in range(12)]
     pooled = within.updated(variances=within.variances + 1)
     found = canonical(pooled, Auto().fit(pooled, speakers))
     assert np.median(found.variances / within.variances) == pytest.approx(1, abs=0.1)
@@ -280,15 +290,16 @@ def test_the_variances_follow_the_speakers_own():
 
 
 def test_the_discriminative_step_confuses_fewer_of_the_speakers_other_frames():
-    """The frames are skewed, so the means that fit best are not those that part the states best."""
+    """One phone is far commoner, so the means that fit best are not those that part the two best."""
     rng = np.random.default_rng(2)
     gaussians = random_gaussians(rng, phones=("AA", "IY"), states=1, mixtures=1, dim=1)
     gaussians = gaussians.updated(means=np.array([[0.0], [1.5]]), variances=np.ones((2, 1)))
 
     def speech(utterances):
-        drawn = draw_speaker(rng, gaussians, gaussians.means, utterances, 300, noise=0).utterances
-        ordered = [replace(u, gaussian=np.sort(u.gaussian), frames=np.sort(u.frames, axis=0)) for u in drawn]
-        return [replace(u, frames=u.frames + rng.exponential(size=(300, 1)).astype("f") - 1) for u in ordered]
+        source = np.repeat(np.arange(2, dtype=np.int32), [270, 30])
+        frames = gaussians.means[source] + rng.normal(size=(utterances, 300, 1))
+        every = np.arange(300, dtype=np.int32)
+        return [UtteranceStats(x.astype("f"), every, source, np.ones(300, "f")) for x in frames]
 
     stats, other = SpeakerStats("s", tuple(speech(30))), speech(30)
 
@@ -296,7 +307,7 @@ def test_the_discriminative_step_confuses_fewer_of_the_speakers_other_frames():
         scorer = Scorer(adapted(method, gaussians, {}, stats))
         return np.mean([scorer.scores(u.frames).argmax(axis=0) == u.gaussian for u in other])
 
-    assert right(Auto()) > right(Auto(without="discrimination"))
+    assert right(Auto()) > right(Auto(without="discrimination")) + 0.01
 
 
 def test_a_prior_for_15000_gaussians_is_under_30_megabytes():

@@ -33,7 +33,7 @@ def test_the_basis_is_orthonormal_under_the_objectives_curvature(world):
     for first, second in ((0, 0), (5, 5), (0, 5)):
         a, b = (1e-3 * prior["basis"][n].reshape(6, 7).astype(float) for n in (first, second))
         corners = sum(i * j * objective(IDENTITY + i * a + j * b) for i in (1, -1) for j in (1, -1))
-        assert -corners / 4e-6 == pytest.approx(first == second, abs=1e-3)
+        assert -corners / 4e-6 == pytest.approx(float(first == second), abs=1e-3)
 
 
 def test_the_short_gradient_equals_finite_differences(world):

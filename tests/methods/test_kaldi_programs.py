@@ -27,9 +27,9 @@ def given(shared, tmp_path):
     gaussians = tri1(shared).model.gaussians.updated(layout=FrontEnd(FeatureOptions()).layout(39))
     lines = map(str.split, (expected / "ali-pdf.txt").read_text().splitlines())
     states, scorer = {name: np.array(pdfs, int) for name, *pdfs in lines}, Scorer(gaussians)
-    spoken = {
-        n: scorer.posteriors(x, states[n], floor=0.0)[0] for n, x in read_archive(expected / "feats39.ark")
-    }
+    # These programs hold back an utterance's last frame, and never add it to their statistics.
+    frames = read_archive(expected / "feats39.ark")
+    spoken = {n: scorer.posteriors(x[:-1], states[n][:-1], floor=0.0)[0] for n, x in frames}
     run_kaldi("ali-to-post", f"ark:{expected / 'ali.ark'}", f"ark:{tmp_path / 'post'}")
     inputs = folder / "tri1/final.mdl", f"ark:{expected / 'feats39.ark'}", f"ark:{tmp_path / 'post'}"
     return gaussians, spoken, inputs

@@ -106,7 +106,7 @@ def test_all_components_or_unit_weights_give_mllr(gaussians, stats, variant):
 
 
 def test_a_transform_planted_in_the_leading_components_is_recovered(rng, gaussians):
-    leading = Scatter.of(gaussians, gaussians.speech).basis().vectors[:, :2]
+    leading = plain_basis(gaussians).vectors[:, :2]
     planted = np.column_stack([np.eye(6) + rng.normal(size=(6, 2)) @ leading.T, rng.normal(size=6)])
     stats = draw_speaker(rng, gaussians, transformed(planted, gaussians.means), 1, 6, noise=0)
     method = PcMllr(components=2, shrink_toward="identity", frames_per_parameter=0)
@@ -115,7 +115,7 @@ def test_a_transform_planted_in_the_leading_components_is_recovered(rng, gaussia
 
 @pytest.mark.parametrize("average", [0.3, 0.6, 0.95])
 def test_the_average_weight_sets_kappa(gaussians, stats, average):
-    values = Scatter.of(gaussians, gaussians.speech).basis().values
+    values = plain_basis(gaussians).values
     (kappa,) = kappa_for(values, average)
     weights = component_weights(values, kappa)
     assert (weights[0], weights.mean()) == pytest.approx((1, average))
@@ -129,7 +129,7 @@ def test_an_average_weight_out_of_reach_is_reported(gaussians, stats):
 
 
 def test_figure_4_2_the_variance_of_a_component_is_inverse_to_its_eigenvalue(rng, gaussians, planted):
-    basis, target = Scatter.of(gaussians, gaussians.speech).basis(), transformed(planted, gaussians.means)
+    basis, target = plain_basis(gaussians), transformed(planted, gaussians.means)
     alphas = [
         estimate(Mllr(), gaussians, draw_speaker(rng, gaussians, target, 1, 600))[:, :-1] @ basis.vectors
         for _ in range(200)
@@ -198,3 +198,8 @@ def test_a_scale_is_the_method_on_rescaled_features(scale, eigenvectors):
     expected = means(scaled, dataclasses.replace(u, frames=(u.frames * factors).astype("f"))) / factors
     np.testing.assert_allclose(means(model, u, scale=scale), expected, atol=1e-3)
     assert not np.allclose(means(model, u), expected, atol=1e-3)
+
+
+def plain_basis(gaussians):
+    ones = np.ones(gaussians.dim)
+    return Scatter.of(gaussians, gaussians.speech, ones).basis(ones)

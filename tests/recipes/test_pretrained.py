@@ -4,6 +4,7 @@ import json
 import shutil
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 
 import adaptkit
@@ -116,8 +117,13 @@ def test_little_speech_leaves_a_speaker_adaptive_model_at_its_first_pass(speaker
     pool, _ = split(test, read_utterances(test)[0].speaker, tmp_path)
     [enrolled] = adaptkit.enroll(speaker_adaptive, min(pool.glob("*.wav")), tmp_path / "out")
     assert 1 < enrolled.seconds < 5
-    assert enrolled.status == "unchanged: too little speech for the model's fMLLR transform"
-    assert not (enrolled.folder / "fmllr.mat").exists()
+    why = "too little speech for the model's fMLLR transform"
+    assert enrolled.status == f"backed off: {why}, so its first pass is adapted"
+    kept, written = enrolled.model, adaptkit.load_model(enrolled.folder)
+    assert written.transcribe(pool) == kept.transcribe(pool)
+    np.testing.assert_allclose(written._backend.streams[0].means, kept._backend.streams[0].means, atol=1e-3)
+    [other] = adaptkit.enroll(speaker_adaptive, min(pool.glob("*.wav")), method="mllr")
+    assert other.status == f"unchanged: {why}"
 
 
 def test_training_speakers_serve_the_prior_and_the_tuning(speaker_adaptive, tmp_path):

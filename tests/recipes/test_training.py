@@ -12,6 +12,7 @@ from adaptkit.engines.gmm import training
 from adaptkit.engines.gmm.published import read_trained_system
 from adaptkit.lang.lexicon import read_lexicon
 from adaptkit.runtime.store import make_key
+from tests.tiny import start
 
 SMALL = ("model.gaussians=200", "model.iterations=2", "model.monophone.iterations=3", "nj=1")
 
@@ -69,7 +70,7 @@ def test_early_iterations_use_part_of_the_speech_and_the_last_use_all(train):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the kernel's name is x86's")
 def test_training_does_not_depend_on_the_blas_kernel(reference, tmp_path):
-    other = tiny.start(tmp_path, "nj=1", "stop_stage=2", env={**os.environ, "OPENBLAS_CORETYPE": "Nehalem"})
+    other = start(tmp_path, "nj=1", "stop_stage=2", env={**os.environ, "OPENBLAS_CORETYPE": "Nehalem"})
     assert other.wait() == 0, other.stderr.read()
     ours, theirs = (
         np.load(folder / "models/main/model.npz")["gaussians.means"] for folder in (reference, tmp_path)

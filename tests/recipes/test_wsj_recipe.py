@@ -11,7 +11,7 @@ from adaptkit.stages.config.published import recipe_paper
 STAGE_KEYS = {"iterations", "prior_from", "prior_speakers", "fit_rounds"}
 
 
-@pytest.fixture(scope="module", params=["wsj", "speechocean762", "custom"])
+@pytest.fixture(scope="module", params=["wsj", "librispeech", "speechocean762", "custom"])
 def config(request):
     return compose_config(["recipe=wsj", f"corpus={request.param}"])
 
@@ -29,21 +29,22 @@ def test_every_row_builds_a_method_that_runs_as_in_the_thesis(config):
 
 def test_every_selector_has_one_row_in_the_experiments_that_run(config):
     experiments = {each.name: each for each in read_experiments(config) if not each.skip}
-    idle = {"wsj": {"tid", "hub4"}, "speechocean762": set()}.get(config["corpus"]["name"])
-    named = set()
+    corpus, idle = config["corpus"]["name"], set()
     for place, selector in recipe_paper(config).selectors():
-        (name,) = selector.experiment
-        named.add(name)
-        if name not in experiments or selector.unmeasured or selector.method == "none":
+        if not (running := [name for name in selector.experiment if name in experiments]):
+            idle.update(selector.experiment)
+        if not running or selector.unmeasured or selector.method == "none":
             continue
-        if place.startswith("figure"):
-            rows = [row for row in experiments[name].rows if row.method == selector.method]
-        else:
-            wanted = (selector.method, *(selector.setting or [None]))
-            rows = [row for row in experiments[name].rows if (row.method, row.setting) == wanted]
+        rows = [row for row in experiments[running[0]].rows if row.method == selector.method]
+        if selector.method == "auto" and corpus == "librispeech" and selector.mode == "unsupervised":
+            continue  # ours, and measured at one amount
+        if not (place.startswith("figure") or selector.options):
+            rows = [row for row in rows if row.setting == (selector.setting or [None])[0]]
             assert len(rows) == 1, place
         assert any(set(selector.amount or row.amounts) & set(row.amounts) for row in rows), place
-    assert named - experiments.keys() == (named - {"tid", "hub4"} if idle is None else idle)
+    causes = {"long_priors", "gender"}
+    expected = {"wsj": causes | {"tid", "hub4"}, "librispeech": set(), "speechocean762": causes}
+    assert idle == expected[corpus] if corpus in expected else experiments.keys() == {"tid", "hub4"}
 
 
 @pytest.mark.parametrize(

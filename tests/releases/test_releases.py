@@ -174,7 +174,7 @@ def test_a_voice_hears_what_it_did_and_can_be_enrolled_again(gave, name):
     assert adaptkit.enroll(model, "speaker", f"voices/{name}", method=method)[0].utterances == 3
 
 
-def test_an_experiment_folder_is_a_model_is_reported_and_runs_on(gave):
+def test_an_experiment_folder_is_a_model_is_reported_and_runs_on(gave, tmp_path):
     assert stored.outcome(adaptkit.load_model("exp"), "one") == gave["exp"]
     assert main(["export", "model=exp", "out=exported"]) == 0
     assert adaptkit.load_model("exported").transcribe("one") == gave["exp"]["words"]
@@ -186,5 +186,6 @@ def test_an_experiment_folder_is_a_model_is_reported_and_runs_on(gave):
     tiny.run(folder, command="report")
     assert tiny.results(folder)[results.columns].equals(results)
     assert pd.read_csv(folder / "results/summary.csv")[summary.columns].equals(summary)
-    tiny.run(folder)
-    assert tiny.results(folder)[results.columns].equals(results)
+    for own in (folder, tmp_path):
+        tiny.run(own)
+    assert tiny.results(folder).equals(tiny.results(tmp_path))

@@ -20,7 +20,7 @@ def test_for_speakers_of_equal_size_the_interval_of_a_rate_is_students():
 
 @pytest.mark.parametrize("speakers", [5, 10, 25])
 def test_the_interval_covers_the_true_reduction_95_times_in_100(speakers):
-    """Speakers differ in how much they say, in their error rate and in their gain, which is 15% on average."""
+    """Speakers differ in how much they say, in their error rate and in their gain, 15% on average."""
     rng, covered, runs = np.random.default_rng(speakers), 0, 2000
     for _ in range(runs):
         words, rate = rng.integers(60, 300, speakers), rng.beta(4, 6, speakers)

@@ -102,7 +102,8 @@ def test_the_table_agrees_with_results_csv(reported):
     none, tuned, mllr = sums.loc["none", 0], sums.loc["map", 3], sums.loc["mllr", 3]
     before, after = (100 * counts.errors.sum() / counts.tokens.sum() for counts in (none, tuned))
     rows = {row[0]: row[1:] for row in table_rows(reported, "experiment-main")}
-    assert list(rows) == ["no adaptation", "map (tuned)", "map (tau=5)", "mllr", "speaker_dependent [oracle]"]
+    methods = ["no adaptation", "map (tuned)", "map (tau=5)", "mllr", "speaker_dependent [oracle]"]
+    assert list(rows) == [*methods, "seconds of speech"]
     assert rows["map (tuned)"][2] == f"{after:.1f} ({100 * (1 - after / before):.1f}%) *"
     assert rows["map (tuned)"][0] == rows["map (tau=5)"][0]
     assert rows["mllr"][3] == f"{100 * (mllr.errors > none.errors).mean():.0f}%"
@@ -242,8 +243,11 @@ def test_each_recipes_published_file_is_printed_and_points_at_its_experiments(re
             "value",
         ]
         assert frame.value.notna().all()
+    designs = [name.removeprefix(f"{recipe}_") for name in choices("design") if name.startswith(f"{recipe}_")]
+    configs = [config, *(compose_config([f"recipe={recipe}", f"corpus={corpus}"]) for corpus in designs)]
+    experiments = {name for own in configs for name in own["experiments"]}
     for place, selector in paper.selectors() if paper else ():
-        assert selector.unmeasured or config["experiments"].keys() & set(selector.experiment), place
+        assert selector.unmeasured or experiments & set(selector.experiment), place
 
 
 def test_an_override_that_the_stored_results_lack_is_pointed_out(reported, caplog):

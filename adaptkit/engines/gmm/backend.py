@@ -25,6 +25,7 @@ from adaptkit.hmm.gaussians import Gaussians
 from adaptkit.hmm.listener import Listener, Transcript
 from adaptkit.hmm.model import base_phone
 from adaptkit.hmm.recogniser import Recogniser
+from adaptkit.hmm.regression import identity_transform
 from adaptkit.hmm.scoring import Scorer
 from adaptkit.hmm.stats import UtteranceStats
 from adaptkit.lang.lexicon import MARKERS, Lexicon, Pronunciation
@@ -216,11 +217,12 @@ class GmmBackend(Backend):
     def write(self, folder: Path, speaker: str, portable: bool = True) -> None:
         recogniser = self.origin.recogniser
         untouched = self.gaussians is recogniser.unnormalised  # those go into final.alimdl
-        self.origin.write(
-            folder, recogniser.model.gaussians if untouched else self.gaussians, self.transform, portable
-        )
-        if self.transform is not None:
-            matrix = kaldi_stream.BINARY_MARK + kaldi_stream.reals(self.transform)
+        gaussians, transform = recogniser.model.gaussians if untouched else self.gaussians, self.transform
+        if transform is None and recogniser.unnormalised is not None and not untouched:
+            transform = identity_transform(gaussians.dim)  # an adapted first pass, which needs no second
+        self.origin.write(folder, gaussians, transform, portable)
+        if transform is not None:
+            matrix = kaldi_stream.BINARY_MARK + kaldi_stream.reals(transform)
             write_bytes(folder / SPEAKER_TRANSFORM, matrix)
             # The same as an archive, as --transform-dir of Kaldi's scripts expects it.
             write_bytes(folder / "trans.1", kaldi_stream.tokens("_".join(speaker.split())) + matrix)

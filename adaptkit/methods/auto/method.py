@@ -26,7 +26,16 @@ from adaptkit.methods.maths.population import member_number
 
 _STEPS, _DISCRIMINATIVE_STEPS = 20, 8
 _MEAN_NOISE = 20.0  # over the frames, the variance of their cepstral mean
-_PARTS = (*TERMS, "mean", "mixture_weights", "guard", "confidence", "variances", "discrimination")
+_PARTS = (
+    *TERMS,
+    "mean",
+    "mixture_weights",
+    "guard",
+    "confidence",
+    "mean_noise",
+    "variances",
+    "discrimination",
+)
 _OUTSIDER = -1
 
 # With recognised words for transcripts, these terms and the speaker's own Gaussians and counts would only
@@ -66,9 +75,12 @@ class Auto(Method):
         used = np.array(
             [term not in self._left_out and not (recognised and term in _LOCAL_TERMS) for term in TERMS]
         )
-        weights = default_weights(space.gaussians.dim, stranger=not space.prior)
-        learnt = space.prior.get("weights", weights)
-        return np.vstack([learnt, weights[len(learnt) :]]) * used[:, None]  # an older prior has fewer terms
+        weights = space.prior.get("weights", default_weights(space.gaussians.dim, stranger=not space.prior))
+        return np.pad(weights, ((0, len(TERMS) - len(weights)), (0, 0))) * used[:, None]
+
+    def _refines(self, prior: Prior, part: str) -> bool:
+        """A prior of revision 1 has fewer terms, and its weights were learnt with no refinements."""
+        return part not in self._left_out and len(prior.get("weights", TERMS)) == len(TERMS)
 
     def _centre(self, space: Space, member: int) -> np.ndarray:
         """(G, D): the prior mean."""
@@ -95,7 +107,7 @@ class Auto(Method):
 
         # The error in this speech's own cepstral mean is explained away, and is no part of the result.
         weights, centre = self._weights(space, recognised), self._centre(space, member)
-        if gaussians.layout is not None and gaussians.layout.speaker_mean:
+        if gaussians.layout and gaussians.layout.speaker_mean and self._refines(prior, "mean_noise"):
             weights[TERMS.index("bias")] += (
                 _MEAN_NOISE / whole.occupancy.sum() * gaussians.layout.steady_share()
             )
@@ -114,7 +126,7 @@ class Auto(Method):
         shared, residual = posterior.parts(verdict.scale)
         arrays: dict[str, Any] = {"scale": verdict.scale, "share": verdict.share, "member": member}
         arrays["shared"] = np.concatenate(covariance.project(posterior.dual(verdict.scale)), axis=None)
-        if "variances" not in self._left_out:
+        if self._refines(prior, "variances"):
             means = space.gaussians.means[rows] + space.unit * (centre[rows] + shared)
             arrays["variances"] = variance_ratios(space.gaussians, whole, means)
         if "counts" in prior:
@@ -123,7 +135,7 @@ class Auto(Method):
             own = covariance.independent * residual
             arrays |= {"rows": rows.astype(np.int32), "own": own, "occupancy": whole.occupancy}
             spoken = [u for u in heard if not u.condensed]
-            if spoken and not gaussians.codebooks and "discrimination" not in self._left_out:
+            if spoken and not gaussians.codebooks and self._refines(prior, "discrimination"):
                 arrays |= self._discriminate(space, weights, arrays, observed, spoken)
         status = ADAPTED
         if verdict.share < 1:
