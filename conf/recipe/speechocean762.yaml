@@ -29,8 +29,8 @@ experiments:
       vtln: &vtln {method: vtln}
       pc_mllr:
         method: pc_mllr
-        options: {<<: &shrunk {shrink_toward: identity, scale: standardised, frames_per_parameter: 0}, components: [5, 20]}
-      wpc_mllr: &wpc {method: wpc_mllr, options: {<<: *shrunk, eigenvectors: data, average_weight: [0.1, 0.3]}}
+        options: {<<: &shrunk {shrink_toward: identity, scale: standardised, frames_per_parameter: 0}, components: [5, 20, 2, 10, 30]}
+      wpc_mllr: &wpc {method: wpc_mllr, options: {<<: *shrunk, eigenvectors: data, average_weight: [0.1, 0.3, 0.04, 0.6]}}
       interclass_mllr: {method: interclass_mllr}
       eigenvoice: {method: eigenvoice, options: {components: 80}}
       eigenvoice_map: &voices {method: eigenvoice_map}

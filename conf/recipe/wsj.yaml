@@ -24,8 +24,8 @@ experiments:
         method: mllr
         # The thesis estimates a full matrix from any amount of speech, and leaves silence alone.
         options: &thesis {frames_per_parameter: 0, adapt_silence: false}
-      pc: &pc {method: pc_mllr, options: {<<: *thesis, scale: sphinx, components: [25, 15, 32]}}
-      wpc: &wpc {method: wpc_mllr, options: &sphinx {<<: *thesis, scale: sphinx, average_weight: [0.8, 0.6, 0.9]}}
+      pc: &pc {method: pc_mllr, options: {<<: *thesis, scale: sphinx, components: [25, 15, 32, 36]}}
+      wpc: &wpc {method: wpc_mllr, options: &sphinx {<<: *thesis, scale: sphinx, average_weight: [0.8, 0.6, 0.9, 0.96]}}
       full: &full
         method: interclass_mllr
         setting: full
