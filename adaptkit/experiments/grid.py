@@ -58,6 +58,7 @@ class Experiment:
     skip: str | None  # why it cannot run on this corpus
     rows: tuple[Row, ...]
     sampling: Sampling
+    note: str | None  # to print under its table
 
 
 @dataclass(frozen=True)

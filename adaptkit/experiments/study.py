@@ -179,10 +179,8 @@ class Study:
         return [note]
 
     def _notes(self) -> list[str]:
-        notes, scale = (
-            self.engine.notes(self.cells, self.experiment.speakers),
-            self.experiment.lm_weight_scale,
-        )
+        own, scale = self.experiment.note, self.experiment.lm_weight_scale
+        notes = [*([own] if own else []), *self.engine.notes(self.cells, self.experiment.speakers)]
         dev = f"options chosen on {len(self.subjects('dev'))} development speakers."
         tuning = "no development speakers to tune on." if self._untuned else dev
         notes += self._edges()

@@ -1,4 +1,4 @@
-"""conf/published/<name>.yaml: a paper's tables, claims and figures. docs/results.md has the schema."""
+"""conf/published/<name>.yaml: a paper's tables, claims and figures. docs/published.md has the schema."""
 
 from __future__ import annotations
 
@@ -140,7 +140,6 @@ class Figure(_Model):
 class Paper(_Model):
     source: str = ""
     citation: str = ""
-    remarks: list[str] = []  # paragraphs to print before the tables
     where: Selector = Selector()
     tables: dict[str, PaperTable] = {}
     claims: list[Claim] = []

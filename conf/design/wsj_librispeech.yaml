@@ -6,7 +6,7 @@ train_speakers: null
 corpus: {long_speakers: [26, 27, 4088, 4406, 5652, 8226]}
 
 systems:
-  men: {train_speakers: [male], corpus: {test_sets: [test-clean], long_speakers: []}}
+  men: {train_speakers: [male], corpus: {long_speakers: []}}
 
 experiments:
   # A full matrix from one sentence stands or falls by its seconds, so sentences keep to about WSJ's length.
@@ -74,6 +74,7 @@ experiments:
   gender:
     <<: *drawn
     title: A model of men, adapted to women
+    note: The women of test-other were added once those of test-clean had left its claims open.
     system: men
     speakers: [female]
     amounts: [1, 3]

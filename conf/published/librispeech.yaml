@@ -31,20 +31,20 @@ tables:
 
 # Our own, on test-other.
 claims:
-  - {text: auto makes at least 17% fewer errors than no adaptation at 1 sentence, headline: 1 sentence,
+  - {text: auto makes at least 17% fewer errors than no adaptation at 1 sentence,
      where: {amount: 1}, better: &auto {method: auto}, than: &none {method: none}, by: 17}
-  - {text: auto makes at least 25% fewer errors than no adaptation at 3 sentences, headline: 3 sentences,
+  - {text: auto makes at least 25% fewer errors than no adaptation at 3 sentences,
      where: {amount: 3}, better: *auto, than: *none, by: 25}
-  - {text: auto makes at least 32% fewer errors than no adaptation at 10 sentences, headline: 10 sentences,
+  - {text: auto makes at least 32% fewer errors than no adaptation at 10 sentences,
      where: {amount: 10}, better: *auto, than: *none, by: 32}
-  - {text: auto beats every other method at 1 sentence, where: {amount: 1}, better: *auto,
+  - {text: auto beats every other method at 1 sentence, headline: 1 sentence, where: {amount: 1}, better: *auto,
      than: &rivals
        [{method: map}, {method: mllr}, {method: fmllr}, {method: basis_fmllr}, {method: vtln},
         {method: pc_mllr}, {method: wpc_mllr}, {method: interclass_mllr}, {method: eigenvoice},
         {method: eigenvoice_map}, {method: eigenphone}, {method: interspeaker_map}]}
-  - {text: auto beats every other method at 3 sentences, where: {amount: 3}, better: *auto,
+  - {text: auto beats every other method at 3 sentences, headline: 3 sentences, where: {amount: 3}, better: *auto,
      than: *rivals}
-  - {text: auto beats every other method at 10 sentences, where: {amount: 10}, better: *auto,
+  - {text: auto beats every other method at 10 sentences, headline: 10 sentences, where: {amount: 10}, better: *auto,
      than: *rivals}
   - {text: On the speaker-adaptive model auto beats every other row at 1 sentence, where: {experiment: sat, amount: 1}, better: *auto,
      than: &sat

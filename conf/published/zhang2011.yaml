@@ -96,60 +96,60 @@ tables:
 claims:
   - text: MAP makes little difference, even with 10 sentences
     basis: table I
-    where: {amount: 10}
+    where: {<<: &tested {experiment: [claims, supervised]}, amount: 10}
     better: {method: map, setting: best}
     than: {method: none}
     within: 2
     effect: 12.6  # MLLR's gain
   - text: With 4 sentences, three-block MLLR beats diagonal and full MLLR
     basis: table I
-    where: {method: mllr, amount: 4}
+    where: {<<: *tested, method: mllr, amount: 4}
     better: {setting: block classes=32}
     than: [{setting: diagonal classes=32}, {setting: full classes=32}]
   - text: With 10 sentences, three-block MLLR beats diagonal and full MLLR
     basis: table I
-    where: {method: mllr, amount: 10}
+    where: {<<: *tested, method: mllr, amount: 10}
     better: {setting: block classes=32}
     than: [{setting: diagonal classes=32}, {setting: full classes=32}]
   - text: MLLR is better with 10 sentences than with 2
     basis: table I
-    where: {method: mllr, setting: block classes=32}
+    where: {<<: *tested, method: mllr, setting: block classes=32}
     better: {amount: 10}
     than: {amount: 2}
   - text: With 2 sentences, eigenvoices beat MAP and MLLR
     basis: table I
-    where: {amount: 2, setting: best}
+    where: {<<: *tested, amount: 2, setting: best}
     better: {method: eigenvoice}
     than: [{method: map}, {method: mllr}]
   - text: With 10 sentences, 50 ML eigenphones beat MAP, MLLR and eigenvoices
     headline: eigenphones, 10 sentences
     basis: tables I and II
-    where: {amount: 10, setting: best}
+    where: {<<: *tested, amount: 10, setting: best}
     better: {method: eigenphone, setting: ML components=50}
     than: [{method: map}, {method: mllr}, {method: eigenvoice}]
   - text: With 10 sentences, 50 is the best number of ML eigenphones
     basis: table II
-    where: {method: eigenphone, amount: 10}
+    where: {<<: *tested, method: eigenphone, amount: 10}
     better: {setting: ML components=50}
     than: [{setting: ML components=10}, {setting: ML components=25}, {setting: ML components=100}]
   - text: With 2 sentences, 10 ML eigenphones beat any larger number
     basis: table II
-    where: {method: eigenphone, amount: 2}
+    where: {<<: *tested, method: eigenphone, amount: 2}
     better: {setting: ML components=10}
     than: [{setting: ML components=25}, {setting: ML components=50}, {setting: ML components=100}]
   - text: With 10 sentences, MLLR beats 10 ML eigenphones
     basis: tables I and II
-    where: {amount: 10}
+    where: {<<: *tested, amount: 10}
     better: {method: mllr, setting: block classes=32}
     than: {method: eigenphone, setting: ML components=10}
   - text: With 2 sentences, 50 or 100 ML eigenphones are worse than no adaptation
     basis: table II
-    where: {amount: 2}
+    where: {<<: *tested, amount: 2}
     better: {method: none}
     than: [{method: eigenphone, setting: ML components=50}, {method: eigenphone, setting: ML components=100}]
   - text: With 2 sentences, 25 MAP eigenphones are about as good as eigenvoices
     basis: tables I and III
-    where: {amount: 2}
+    where: {<<: *tested, amount: 2}
     better: {method: eigenphone, setting: MAP components=25 prior_variance=0.1}
     than: {method: eigenvoice, setting: best}
     by: -2
@@ -157,12 +157,12 @@ claims:
   - text: With 2 sentences and 50 eigenphones, MAP beats ML and the unadapted model
     headline: their prior, 2 sentences
     basis: tables II and III
-    where: {method: eigenphone, amount: 2}
+    where: {<<: *tested, method: eigenphone, amount: 2}
     better: {setting: MAP components=50 prior_variance=0.05}
     than: [{setting: ML components=50}, {method: none}]
   - text: With 10 sentences and 50 eigenphones, the prior costs next to nothing
     basis: tables II and III
-    where: {method: eigenphone, amount: 10}
+    where: {<<: *tested, method: eigenphone, amount: 10}
     better: {setting: MAP components=50 prior_variance=0.1}
     than: {setting: ML components=50}
     by: -2

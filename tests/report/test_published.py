@@ -46,7 +46,7 @@ def paper_from(tmp_path, text):
 
 
 def test_the_manuals_example_is_valid(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "published.md").read_text()
     numbers = list(paper_from(tmp_path, re.search(r"```yaml\n(.*?)```", manual, re.DOTALL)[1]).numbers())
     rows = [tuple(n[key] for key in ("table", "method", "setting", "amount", "value")) for n in numbers]
     assert len(rows) == 9

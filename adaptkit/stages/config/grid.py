@@ -43,6 +43,7 @@ class _ExperimentConfig:
     skip: str | None = None
     sentence_seconds: tuple[Positive, Positive] | None = None
     split_draws: bool = False
+    note: str | None = None
 
     def __post_init__(self) -> None:
         if self.sentence_seconds and self.sentence_seconds[0] > self.sentence_seconds[1]:
@@ -88,7 +89,7 @@ def _experiment(
         )
     ]
     about = name, spec.title, spec.system, spec.mode, spec.speakers, spec.lm_weight_scale, spec.skip
-    return Experiment(*about, tuple(rows), Sampling(spec.sentence_seconds, spec.split_draws))
+    return Experiment(*about, tuple(rows), Sampling(spec.sentence_seconds, spec.split_draws), spec.note)
 
 
 def _unless_it_retrains(experiment: Experiment, config: Mapping[str, Any]) -> Experiment:
