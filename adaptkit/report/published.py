@@ -61,9 +61,10 @@ class Selector(_Model):
         return self.model_copy(update={**changes, "options": {**self.options, **other.options}})
 
     def same_cell(self, other: Selector) -> bool:
-        keys = ["experiment", "method", "gender", "length", "metric"]
+        keys = ["method", "gender", "length", "metric"]
         keys += [] if self.method == "none" else ["setting", "options", "amount"]
-        return all(getattr(self, key) == getattr(other, key) for key in keys)
+        shared = set(self.experiment or ()) & set(other.experiment or ())
+        return bool(shared) and all(getattr(self, key) == getattr(other, key) for key in keys)
 
     def reference(self, other: Selector) -> Selector:
         """The cell that `other` names as this one's reference. Another method has its own setting."""

@@ -11,7 +11,7 @@ from adaptkit.report.claims import judge
 from adaptkit.report.experiments import spread
 from adaptkit.report.figures import paper_figure
 from adaptkit.report.papers import paper_table
-from adaptkit.report.published import Claim, Paper, read_paper
+from adaptkit.report.published import Claim, Paper, Selector, read_paper
 from adaptkit.report.verdicts import backed_off, speakers_needed, verdict
 from adaptkit.runtime.conf import CONF_DIR
 from tests.made_up import result, scores_of, trials
@@ -114,3 +114,11 @@ def test_the_spread_matches_rows_whose_tuned_setting_differs():
     runs = [pd.DataFrame([{**cell, "setting": f"tau={n}", "error_rate": n}]) for n in (10, 12, 14)]
     (row,) = spread(runs).to_dict("records")
     assert [row[f"error_rate_{how}"] for how in ("mean", "std", "min", "max")] == [12, 2, 10, 14]
+
+
+def test_a_claim_on_more_speech_keeps_the_papers_figure():
+    paper = read_paper(CONF_DIR / "published/zhang2011.yaml")
+    claim = paper.claims[0]
+    unadapted = paper.where | claim.where | claim.than[0]
+    assert unadapted.experiment == ["claims", "supervised"] and paper.value(unadapted) == 53.04
+    assert paper.value(unadapted | Selector(experiment=["claims"])) is None
