@@ -92,7 +92,7 @@ def _start(backend: Backend, normaliser: np.ndarray | None = None) -> Backend:
     return backend if target is None else backend.adapted([Adapted(target, normaliser)])
 
 
-def _models(backend: Backend) -> list[Gaussians]:
+def described_streams(backend: Backend) -> list[Gaussians]:
     """Each stream's Gaussians, as a method sees them."""
     pairs = zip(backend.streams, backend.layouts, strict=True)
     return [replace(gaussians, layout=layout) for gaussians, layout in pairs]
@@ -156,7 +156,7 @@ class Adapter:
         if estimate.normaliser is None and not any(adaptation.arrays for adaptation in estimate.streams):
             return self.backend
         start, priors = self._target(estimate.normaliser)
-        return start.adapted(list(map(self.method.apply, _models(start), priors, estimate.streams)))
+        return start.adapted(list(map(self.method.apply, described_streams(start), priors, estimate.streams)))
 
     def _round(self, speaker: str, evidence: Sequence[Evidence]) -> SpeakerAdaptation:
         evidence, normaliser = _prepared(self.backend, self.method, evidence)
@@ -168,7 +168,7 @@ class Adapter:
         if first_pass and not self.method.prior_optional:
             return SpeakerAdaptation.unchanged(why)
         stats = (_stats(speaker, evidence, stream) for stream in range(len(priors)))
-        streams = list(map(self.method.adapt, _models(start), priors, stats))
+        streams = list(map(self.method.adapt, described_streams(start), priors, stats))
         if first_pass and streams[0].arrays:
             streams = [replace(streams[0], status=backed_off(f"{why}, so its first pass is adapted"))]
         elif normaliser is not None and not streams[0].arrays:
@@ -217,7 +217,7 @@ def _population(
 
 def fit_priors(backend: Backend, method: Method, members: Sequence[Member], rounds: int = 1) -> list[Prior]:
     """A prior for each stream. Each further round realigns every member with their own adapted model."""
-    streams = list(enumerate(_models(_start(backend))))
+    streams = list(enumerate(described_streams(_start(backend))))
     priors = [method.fit(gaussians, _population(backend, method, members, n)) for n, gaussians in streams]
     for _ in range(1, rounds):
         adapter = Adapter(backend, method, priors)
@@ -228,7 +228,7 @@ def fit_priors(backend: Backend, method: Method, members: Sequence[Member], roun
 
 def fit_left_out(backend: Backend, method: Method, members: Sequence[Member]) -> Iterator[Sequence[Prior]]:
     """For each member in turn, the priors from all the others."""
-    streams = enumerate(_models(_start(backend)))
+    streams = enumerate(described_streams(_start(backend)))
     return zip(
         *(method.fit_left_out(g, _population(backend, method, members, n)) for n, g in streams), strict=True
     )

@@ -105,7 +105,8 @@ def headline_sentences(judged: Judged) -> list[str]:
         theirs = "" if reported is None else f" Published: {fall(finding.published, reported)}."
         ours = fall(finding.rates, finding.reduction or 0)
         ours += f" (95% interval of the gain: {wording.span(finding.interval)})"
-        sentences.append(f"{claim.text}: {_verdict(finding)}.{theirs} On {finding.corpus}: {ours}.")
+        why = f" {finding.notes[0]}" if finding.verdict == "empty" else ""
+        sentences.append(f"{claim.text}: {_verdict(finding)}.{theirs} On {finding.corpus}: {ours}.{why}")
     return sentences
 
 

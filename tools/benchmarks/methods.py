@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from adaptkit.engines.adaptation import described_streams
 from adaptkit.engines.gaussian.evidence import ensure_stats
 from adaptkit.hmm.stats import SpeakerStats
 from adaptkit.stages.align import studies
@@ -31,7 +32,7 @@ def per_speaker(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
         engine, pools = study.engine, [subject.pool for subject in study.subjects("eval")[:_SPEAKERS]]
         sources = [engine.source(speech) for speech in [*pools, *engine.training[:_PRIOR_SPEAKERS]]]
         ensure_stats(system.jobs, sources)
-        (gaussians,) = engine.handle.open().streams
+        (gaussians,) = described_streams(engine.handle.open())
         speech = [(s.speech.speaker, tuple(e.streams[0] for e in s.evidence())) for s in sources]
         for row in study.experiment.rows:
             method = row.settings(type(engine), "supervised")[0].method
