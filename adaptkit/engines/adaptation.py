@@ -161,10 +161,8 @@ class Adapter:
     def _round(self, speaker: str, evidence: Sequence[Evidence]) -> SpeakerAdaptation:
         evidence, normaliser = _prepared(self.backend, self.method, evidence)
         start, priors = self._target(normaliser)
-        first_pass, why = (
-            start.normalised_gaussians is not None,
-            "too little speech for the model's fMLLR transform",
-        )
+        first_pass = start.normalised_gaussians is not None
+        why = "too little speech for the model's fMLLR transform"
         if first_pass and not self.method.prior_optional:
             return SpeakerAdaptation.unchanged(why)
         stats = (_stats(speaker, evidence, stream) for stream in range(len(priors)))

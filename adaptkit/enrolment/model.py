@@ -71,9 +71,8 @@ class Model:
     _record: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _words: Path | None = field(default=None, repr=False)
     _language: str | None = field(default=None, repr=False)
-    _taught: tuple[Memory, Backend] | None = field(
-        default=None, repr=False
-    )  # by what speech, and from which model
+    # The speech that it was adapted to, and the model that it was adapted from.
+    _taught: tuple[Memory, Backend] | None = field(default=None, repr=False)
 
     def _recordings(self, data: PathLike, *, transcripts: bool = False) -> Recordings:
         path = as_path(data)

@@ -56,14 +56,11 @@ class FeatureLayout:
         lags = np.abs(np.subtract.outer(*[np.arange(self.copies)] * 2))
         in_time = _NEIGHBOUR_CORRELATION**lags if self.kind == "spliced" else np.eye(self.copies)
         covariance = np.kron(in_time, self._per_column(np.diag(self.spread**2))) @ self.mixing.T
-        back, dim, count = (
-            covariance @ np.linalg.pinv(self.mixing @ covariance),
-            len(self.mixing),
-            self.mfcc.num_ceps,
-        )
-        return self.mixing.reshape(dim, self.copies, -1)[..., :count], back.reshape(self.copies, -1, dim)[
-            :, :count
-        ]
+        back = covariance @ np.linalg.pinv(self.mixing @ covariance)
+        dim = len(self.mixing)
+        count = self.mfcc.num_ceps
+        forth = self.mixing.reshape(dim, self.copies, -1)
+        return forth[..., :count], back.reshape(self.copies, -1, dim)[:, :count]
 
     def lifted(self, changes: np.ndarray) -> np.ndarray:
         """From (..., cepstra, cepstra) changes to the cepstra, the (..., D, D) ones to the features."""

@@ -90,10 +90,8 @@ def _analysis(options: MfccOptions) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     corners = filter_corners(options)
     step = (corners[-1] - corners[0]) / (len(corners) - 1)
     bank = np.maximum(0, 1 - np.abs(bins[:, None] - corners[1:-1]) / step)
-    cosines = scipy.fft.dct(np.eye(options.num_mel_bins), norm="ortho")[:, : options.num_ceps] * lifter(
-        options
-    )
-    return window.astype(np.float32), bank, cosines
+    cosines = scipy.fft.dct(np.eye(options.num_mel_bins), norm="ortho")[:, : options.num_ceps]
+    return window.astype(np.float32), bank, cosines * lifter(options)
 
 
 @vector_kernel

@@ -39,10 +39,8 @@ class EigendomainMllr(PublishedMethod):
     def regression(self, factors: np.ndarray) -> PrincipalRegression: ...
 
     def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
-        members, regression = (
-            gaussians.speech | self.adapt_silence,
-            self.regression(feature_factors(gaussians, self.scale)),
-        )
+        members = gaussians.speech | self.adapt_silence
+        regression = self.regression(feature_factors(gaussians, self.scale))
         equations = NormalEquations.of(gaussians, stats.moments.within(members))
         scatter = regression.scatter(gaussians, members)
         found = single_adaptation(regression.estimate(equations, scatter))

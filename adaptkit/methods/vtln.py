@@ -55,10 +55,8 @@ class Vtln(FeatureMethod):
         return 1 + _STEP * np.arange(-steps, steps + 1)
 
     def adapt(self, gaussians: Gaussians, prior: Prior, stats: SpeakerStats) -> Adaptation:
-        sums, identity = (
-            accumulate_fmllr(gaussians, stats.utterances, self.silence_weight),
-            identity_transform(gaussians.dim),
-        )
+        sums = accumulate_fmllr(gaussians, stats.utterances, self.silence_weight)
+        identity = identity_transform(gaussians.dim)
         if sums.frames < _FEWEST_FRAMES:
             return Adaptation.unchanged("too little speech")
         scores, transforms = [], []

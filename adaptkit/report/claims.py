@@ -153,11 +153,9 @@ def _contest(scores: Scores, paper: Paper, claim: Claim, better: Selector, than:
         )
         value, interval, p, direction = test.reduction, test.interval, test.p, test.direction
         rates = [wording.decimal(rate) for rate in (test.rate, test.reference_rate)]
-        z, pair_rates, published = (
-            test.z,
-            (test.rate, test.reference_rate),
-            _published_rates(paper, better, than),
-        )
+        z = test.z
+        pair_rates = (test.rate, test.reference_rate)
+        published = _published_rates(paper, better, than)
         if effect is None and published and published[0] < published[1]:
             effect = float(relative_reduction(*np.array(published)))
         evidence = (

@@ -85,10 +85,8 @@ def compare(sample: Sample, reference: Sample) -> Comparison:
     if shared:
         ours, theirs, scores = sample.errors_by_place(), reference.errors_by_place(), sample.scores
         owner = np.repeat(scores.speaker_of, np.diff(scores.offsets))
-        z, own = (
-            matched_pairs(ours, theirs),
-            [matched_pairs(ours[owner == n], theirs[owner == n]) for n in worse],
-        )
+        z = matched_pairs(ours, theirs)
+        own = [matched_pairs(ours[owner == n], theirs[owner == n]) for n in worse]
     return Comparison(
         sample.rate,
         reference.rate,

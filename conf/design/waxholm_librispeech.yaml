@@ -17,6 +17,13 @@ experiments:
     note: The test-other speakers were added once those of test-clean had left most claims open. No claim was changed.
     draws: 3
     rows: {points: null}
+  matched:
+    title: The paper's network, on test-clean alone
+    speakers: [test-clean]
+    mode: unsupervised
+    amounts: [1, all]
+    draws: 3
+    rows: {maximum: {method: speaker_space}}
   centred:
     title: The paper's network, on cepstra without their utterance's mean
     system: centred

@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from adaptkit.errors import file_error
-from adaptkit.report.significance import percentile_interval, resampling_weights
+from adaptkit.report.significance import jackknife_interval
 
 COLUMNS = (
     "task",
@@ -64,13 +64,13 @@ class Errors:
     theirs: np.ndarray | None = None
 
     def figures(self) -> tuple[float | None, ...]:
-        """Both error rates, and the 95% interval of ours less theirs from resampling the speakers."""
+        """Both error rates, and the 95% interval of ours less theirs from a jackknife over the speakers."""
         if self.theirs is None:
             return 100 * self.ours.sum() / self.words.sum(), None, None, None
-        weights = resampling_weights(len(self.words), 0)
-        gaps = 100 * (weights @ (self.ours - self.theirs)) / (weights @ self.words)
-        rates = (100 * errors.sum() / self.words.sum() for errors in (self.ours, self.theirs))
-        return (*rates, *percentile_interval(gaps))
+        gaps, words = 100 * (self.ours - self.theirs), self.words.sum()
+        left_out = (gaps.sum() - gaps) / (words - self.words)
+        rates = (100 * errors.sum() / words for errors in (self.ours, self.theirs))
+        return (*rates, *jackknife_interval(gaps.sum() / words, left_out, len(gaps)))
 
 
 @dataclass(frozen=True)

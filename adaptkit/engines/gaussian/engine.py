@@ -194,10 +194,8 @@ class GaussianEngine(Engine):
             )
             short = speech is not None and self.portion(cell).exceeds(speech.lengths)
             status = found["status"] + ("; the speaker has less speech than asked for" if short else "")
-            seconds, numbers = (
-                entry.plan.frames * self.frame_seconds,
-                sorted(n for _, own in entry.plan.groups for n in own),
-            )
+            seconds = entry.plan.frames * self.frame_seconds
+            numbers = sorted(n for _, own in entry.plan.groups for n in own)
             yield Outcome(
                 entry.subject, found["words"], entry.draw, status, seconds, numbers, found.get("measures", {})
             )

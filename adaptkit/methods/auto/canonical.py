@@ -105,7 +105,7 @@ def train_canonical(
 
     for _ in range(_ITERATIONS):
         sums = np.zeros((len(gaussians), 1 + 2 * gaussians.dim))
-        centre = ((model.means - gaussians.means) / given.unit).astype(np.float32)
+        centre = given.offsets(model, rows)
         for number in range(len(speakers)):
             if not len((moments := sum_moments(heard(number).utterances)).index):
                 continue
@@ -113,10 +113,8 @@ def train_canonical(
                 covariance, Observed.of(given, moments, rows, centre), _STEPS, tolerance=0.01
             )
             voices[number], index = covariance.project(posterior.dual()), moments.index
-            own, count = (
-                gaussians.means[index] + given.unit * posterior.parts()[0][index],
-                moments.occupancy[:, None],
-            )
+            own = gaussians.means[index] + given.unit * posterior.parts()[0][index]
+            count = moments.occupancy[:, None]
             first = moments.first_order - count * own
             sums[index] += np.hstack(
                 [count, first, moments.second_order - own * (moments.first_order + first)]

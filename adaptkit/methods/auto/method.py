@@ -114,9 +114,7 @@ class Auto(Method):
         covariance, verdict = Covariance(space, rows, weights), Verdict(1.0, 1.0, 0.0)
         observed = Observed.of(space, moments, rows, centre[rows])
         if "guard" not in self._left_out:
-            unadapted = ((gaussians.means[rows] - space.gaussians.means[rows]) / space.unit).astype(
-                np.float32
-            )
+            unadapted = space.offsets(gaussians, rows)
             verdict = cross_validate(space, covariance, rows, centre[rows], unadapted, observed, utterances)
         loss = f"held-out likelihood fell by {-verdict.gain:.2f} a frame"
         if verdict.share == 0:
@@ -156,7 +154,7 @@ class Auto(Method):
         model = self._model(space, weights, arrays)
         own, rivals = confusions(model, utterances)
         rows = np.union1d(arrays["rows"], np.union1d(own.index, rivals.index))
-        offsets = ((model.means[rows] - space.gaussians.means[rows]) / space.unit).astype(np.float32)
+        offsets = space.offsets(model, rows)
         toward, away = (Observed.of(space, moments, rows, offsets) for moments in (own, rivals))
         earlier, precision = np.searchsorted(rows, arrays["rows"]), away.precision + np.float32(1e-3)
         precision[earlier] += observed.precision

@@ -31,18 +31,16 @@ def _confusions(
     best, scale = scores.max(axis=0), _ACOUSTIC_SCALE / 4
     rival, time = np.nonzero(scores > best - _RIVAL_BEAM / scale)
     chance = np.exp(scale * (scores[rival, time] - best[time]))
-    chance *= (np.bincount(frame, weight, len(best)) / np.bincount(time, chance, len(best)))[time]
+    mass = np.bincount(frame, weight, len(best))
+    chance *= (mass / np.bincount(time, chance, len(best)))[time]
     spoken = np.zeros(len(best), np.int32)
     spoken[frame] = phone[state]
     wrong = np.flatnonzero(phone[rival] != spoken[time])
     wrong = wrong[np.argsort(time[wrong], kind="stable")]
-    lost = np.bincount(time[wrong], chance[wrong], len(best)) / np.maximum(
-        np.bincount(frame, weight, len(best)), 1e-9
-    )
+    lost = np.bincount(time[wrong], chance[wrong], len(best)) / np.maximum(mass, 1e-9)
     own = scorer.posteriors(stats.frames, state, frame, weight * lost[frame])[0]
-    return own.discounted(), scorer.posteriors(stats.frames, rival[wrong], time[wrong], chance[wrong])[
-        0
-    ].discounted()
+    rivals = scorer.posteriors(stats.frames, rival[wrong], time[wrong], chance[wrong])[0]
+    return own.discounted(), rivals.discounted()
 
 
 def confusions(model: Gaussians, utterances: Sequence[UtteranceStats]) -> tuple[Moments, Moments]:
@@ -56,9 +54,8 @@ def confusions(model: Gaussians, utterances: Sequence[UtteranceStats]) -> tuple[
 def variance_ratios(model: Gaussians, moments: Moments, means: np.ndarray) -> np.ndarray:
     """(2, D), for silence and for speech: the scatter about ``means``, which has the moments' rows."""
     count, speech = moments.occupancy[:, None], model.speech[moments.index]
-    scatter = (moments.second_order - means * (2 * moments.first_order - count * means)) / model.variances[
-        moments.index
-    ]
+    scatter = moments.second_order - means * (2 * moments.first_order - count * means)
+    scatter /= model.variances[moments.index]
     return np.array(
         [
             (scatter[rows].sum(axis=0) + _VARIANCE_FRAMES) / (count[rows].sum() + _VARIANCE_FRAMES)

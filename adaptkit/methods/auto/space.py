@@ -29,6 +29,10 @@ class Space:
         """(D,) the unit of the offsets."""
         return self.gaussians.scale
 
+    def offsets(self, other: Gaussians, rows: np.ndarray) -> np.ndarray:
+        """(rows, D) of another model's means from this one's."""
+        return ((other.means[rows] - self.gaussians.means[rows]) / self.unit).astype(np.float32)
+
     @cached_property
     def variances(self) -> np.ndarray:
         return (self.gaussians.variances / self.unit**2).astype(np.float32)

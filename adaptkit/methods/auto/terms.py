@@ -67,9 +67,8 @@ class Block(Protocol):
 
 def _slots(dim: int, **counts: int) -> np.ndarray:
     """(coefficients, D) slots for so many coefficients of each term."""
-    return np.repeat([TERMS.index(term) for term in counts], list(counts.values()))[
-        :, None
-    ] * dim + np.arange(dim)
+    terms = np.repeat([TERMS.index(term) for term in counts], list(counts.values()))
+    return terms[:, None] * dim + np.arange(dim)
 
 
 class Regressions:
@@ -144,11 +143,9 @@ def _lift_voices(
 ) -> None:
     for k in range(len(rows)):
         for d in range(out.shape[1]):
-            voice, by_class, by_dimension = (
-                voices[rows[k], d],
-                loadings[classes[k]],
-                loadings[-out.shape[1] + d],
-            )
+            voice = voices[rows[k], d]
+            by_class = loadings[classes[k]]
+            by_dimension = loadings[-out.shape[1] + d]
             total = np.float32(0)
             for r in range(len(voice)):
                 total += np.float32(voice[r]) * (by_class[r] + by_dimension[r])
@@ -173,10 +170,8 @@ class Voices:
         return coefficients * self._steps
 
     def lift(self, coefficients: np.ndarray) -> np.ndarray:
-        loadings, offsets = (
-            coefficients[1:] * self._steps,
-            np.empty((len(self._rows), self._voices.shape[1]), np.float32),
-        )
+        loadings = coefficients[1:] * self._steps
+        offsets = np.empty((len(self._rows), self._voices.shape[1]), np.float32)
         loadings[: self._count] += coefficients[0] * self._steps
         _lift_voices(self._voices, self._rows, self._classes, loadings, offsets)
         return offsets
