@@ -1,5 +1,5 @@
 # @package _global_
-# The main stand-in: one closed population of 250. A test speaker has 10 sentences to adapt on, about 40
+# A smaller stand-in: one closed population of 250. A test speaker has 10 sentences to adapt on, about 40
 # seconds. In table II, 3 of them stand for 5 minutes and all for 17; elsewhere all stand for the paper's amount.
 model: {leaves: 250, gaussians: 1000}
 decode: {lm_weight: [15, 12, 18], insertion_penalty: 0, max_active: 800}
