@@ -6,6 +6,7 @@ import fcntl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from adaptkit.errors import file_error
 from adaptkit.runtime.files import PARTIAL_SUFFIX, remove
@@ -13,20 +14,29 @@ from adaptkit.runtime.files import PARTIAL_SUFFIX, remove
 
 @contextmanager
 def use_folder(exp_dir: Path) -> Iterator[None]:
-    """Share the folder with other runs. A run that finds itself alone clears what killed runs left."""
-    try:
-        exp_dir.mkdir(parents=True, exist_ok=True)
-        lock = (exp_dir / ".lock").open("a+")
-    except (PermissionError, FileExistsError, NotADirectoryError) as error:
-        raise file_error(exp_dir, f"cannot be the experiment folder ({error.strerror})") from None
-    with lock:
+    """Share the folder with other runs. A run that finds itself alone clears what killed runs left.
+
+    The store has a lock of its own, since several experiment folders may link to one store.
+    """
+    with _open_lock(exp_dir) as folder_lock, _open_lock(exp_dir / "store") as store_lock:
+        locks = (folder_lock, store_lock)
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            for lock in locks:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             pass
         else:
             for folder in ("store", "store/*", "results", "results/*"):
                 for partial in exp_dir.glob(f"{folder}/.*{PARTIAL_SUFFIX}"):
                     remove(partial)
-        fcntl.flock(lock, fcntl.LOCK_SH)
+        for lock in locks:
+            fcntl.flock(lock, fcntl.LOCK_SH)
         yield
+
+
+def _open_lock(folder: Path) -> IO[str]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        return (folder / ".lock").open("a+")
+    except (PermissionError, FileExistsError, NotADirectoryError) as error:
+        raise file_error(folder, f"cannot be the experiment folder ({error.strerror})") from None
