@@ -92,10 +92,12 @@ def _start(backend: Backend, normaliser: np.ndarray | None = None) -> Backend:
     return backend if target is None else backend.adapted([Adapted(target, normaliser)])
 
 
-def described_streams(backend: Backend) -> list[Gaussians]:
+def described_streams(backend: Backend, normaliser: np.ndarray | None = None) -> list[Gaussians]:
     """Each stream's Gaussians, as a method sees them."""
     pairs = zip(backend.streams, backend.layouts, strict=True)
-    return [replace(gaussians, layout=layout) for gaussians, layout in pairs]
+    return [
+        replace(gaussians, layout=layout, normalised=normaliser is not None) for gaussians, layout in pairs
+    ]
 
 
 def second_pass(backend: Backend, utterances: Sequence[Aligned]) -> Backend:
@@ -156,7 +158,8 @@ class Adapter:
         if estimate.normaliser is None and not any(adaptation.arrays for adaptation in estimate.streams):
             return self.backend
         start, priors = self._target(estimate.normaliser)
-        return start.adapted(list(map(self.method.apply, described_streams(start), priors, estimate.streams)))
+        streams = described_streams(start, estimate.normaliser)
+        return start.adapted(list(map(self.method.apply, streams, priors, estimate.streams)))
 
     def _round(self, speaker: str, evidence: Sequence[Evidence]) -> SpeakerAdaptation:
         evidence, normaliser = _prepared(self.backend, self.method, evidence)
@@ -166,7 +169,7 @@ class Adapter:
         if first_pass and not self.method.prior_optional:
             return SpeakerAdaptation.unchanged(why)
         stats = (_stats(speaker, evidence, stream) for stream in range(len(priors)))
-        streams = list(map(self.method.adapt, described_streams(start), priors, stats))
+        streams = list(map(self.method.adapt, described_streams(start, normaliser), priors, stats))
         if first_pass and streams[0].arrays:
             streams = [replace(streams[0], status=backed_off(f"{why}, so its first pass is adapted"))]
         elif normaliser is not None and not streams[0].arrays:

@@ -24,6 +24,7 @@ class Gaussians:
     phone_names: tuple[str, ...]  # without word-position marks
     layout: FeatureLayout | None = None  # how the features follow from cepstra, where that is known
     codebooks: bool = False  # a "state" is a codebook, which several states mix with weights of their own
+    normalised: bool = False  # the frames to adapt on have been moved by an fMLLR transform fitted to them
 
     def __len__(self) -> int:
         return len(self.means)

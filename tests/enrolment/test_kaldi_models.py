@@ -159,6 +159,11 @@ def test_a_speaker_adaptive_model_gets_a_transform_too(experiment, tmp_path):
     assert heard == kaldi_decode(result.folder, test, tmp_path)
 
 
+def test_auto_does_not_take_what_the_speakers_transform_left_for_harm(experiment):
+    (result,) = adaptkit.enroll(experiment / "exp", experiment / "train" / "fcaw")
+    assert result.status == "adapted"
+
+
 def test_an_aligner_archive_goes_in_and_comes_out(shared, tri1, record, tmp_path):
     with zipfile.ZipFile(tmp_path / "english.zip", "w") as archive:
         for name in ("final.mdl", "tree"):

@@ -75,7 +75,8 @@ class Auto(Method):
         used = np.array(
             [term not in self._left_out and not (recognised and term in _LOCAL_TERMS) for term in TERMS]
         )
-        weights = space.prior.get("weights", default_weights(space.gaussians.dim, stranger=not space.prior))
+        stranger = not space.prior and not space.gaussians.normalised
+        weights = space.prior.get("weights", default_weights(space.gaussians.dim, stranger))
         return np.pad(weights, ((0, len(TERMS) - len(weights)), (0, 0))) * used[:, None]
 
     def _refines(self, prior: Prior, part: str) -> bool:
@@ -113,7 +114,9 @@ class Auto(Method):
             )
         covariance, verdict = Covariance(space, rows, weights), Verdict(1.0, 1.0, 0.0)
         observed = Observed.of(space, moments, rows, centre[rows])
-        if "guard" not in self._left_out:
+        # After their own fMLLR transform, what is left in some utterances is the opposite of what is left in
+        # the others. With no learnt prior to outweigh that, the guard would refuse adaptations that help.
+        if "guard" not in self._left_out and (prior or not gaussians.normalised):
             unadapted = space.offsets(gaussians, rows)
             verdict = cross_validate(space, covariance, rows, centre[rows], unadapted, observed, utterances)
         loss = f"held-out likelihood fell by {-verdict.gain:.2f} a frame"
