@@ -14,7 +14,6 @@ from adaptkit.stages.runner import open_run
 from tools.benchmarks.timing import Cost, Row, time_function
 
 _SPEAKERS = 8
-_PRIOR_SPEAKERS = 50  # enough for every basis to have its full size
 
 
 def per_speaker(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
@@ -30,7 +29,7 @@ def per_speaker(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
         (system,) = open_run(stack, recipe).systems
         (study,) = studies(system)
         engine, pools = study.engine, [subject.pool for subject in study.subjects("eval")[:_SPEAKERS]]
-        sources = [engine.source(speech) for speech in [*pools, *engine.training[:_PRIOR_SPEAKERS]]]
+        sources = [engine.source(speech) for speech in [*pools, *engine.training]]
         ensure_stats(system.jobs, sources)
         (gaussians,) = described_streams(engine.handle.open())
         speech = [(s.speech.speaker, tuple(e.streams[0] for e in s.evidence())) for s in sources]
@@ -45,4 +44,7 @@ def per_speaker(work: Path, overrides: Sequence[str]) -> Iterator[Row]:
             adapt(speech[:1])  # compiles the kernels
             cost, _ = time_function(lambda adapt=adapt: adapt(speech[:_SPEAKERS]))
             each = Cost(cost.seconds / _SPEAKERS, cost.cpu_seconds / _SPEAKERS)
-            yield Row(f"{row.method}: one speaker, {len(gaussians)} Gaussians", each)
+            size = sum(array.nbytes for array in prior.values()) / 1e6
+            yield Row(
+                f"{row.method}: one speaker, {len(gaussians)} Gaussians, a prior of {size:.1f} MB", each
+            )
