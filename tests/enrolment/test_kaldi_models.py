@@ -132,7 +132,8 @@ def test_kaldi_decodes_with_what_we_trained(experiment, tmp_path):
     heard = adaptkit.load_model(experiment / "exp").transcribe(test)
     assert all(heard.values())
     assert heard == adaptkit.load_model(tmp_path / "kaldi").transcribe(test)
-    assert heard == kaldi_decode(tmp_path / "kaldi", test, tmp_path, "final.alimdl")
+    first_pass = adaptkit.load_model(experiment / "exp").transcribe(test, passes=1)
+    assert first_pass == kaldi_decode(tmp_path / "kaldi", test, tmp_path, "final.alimdl")
 
     # Kaldi walks the topology along its own path through the graph, and needs the tree to agree.
     model, tree = tmp_path / "kaldi" / "final.mdl", tmp_path / "kaldi" / "tree"
