@@ -127,28 +127,28 @@ class Groups:
 def _project_voices(
     voices: np.ndarray, rows: np.ndarray, classes: np.ndarray, offsets: np.ndarray, out: np.ndarray
 ) -> None:
+    by_dimension = out[-offsets.shape[1] :]
     for k in range(len(rows)):
-        for d in range(offsets.shape[1]):
-            voice, by_class, by_dimension = voices[rows[k], d], out[classes[k]], out[-offsets.shape[1] + d]
+        own, by_class = voices[rows[k]], out[classes[k]]
+        for d in range(own.shape[0]):
             offset = offsets[k, d]
-            for r in range(len(voice)):
-                by_class[r] += np.float32(voice[r]) * offset
-            for r in range(len(voice)):
-                by_dimension[r] += np.float32(voice[r]) * offset
+            for r in range(own.shape[1]):
+                by_class[r] += np.float32(own[d, r]) * offset
+            for r in range(own.shape[1]):
+                by_dimension[d, r] += np.float32(own[d, r]) * offset
 
 
 @vector_kernel
 def _lift_voices(
     voices: np.ndarray, rows: np.ndarray, classes: np.ndarray, loadings: np.ndarray, out: np.ndarray
 ) -> None:
+    by_dimension = loadings[-out.shape[1] :]
     for k in range(len(rows)):
-        for d in range(out.shape[1]):
-            voice = voices[rows[k], d]
-            by_class = loadings[classes[k]]
-            by_dimension = loadings[-out.shape[1] + d]
+        own, by_class = voices[rows[k]], loadings[classes[k]]
+        for d in range(own.shape[0]):
             total = np.float32(0)
-            for r in range(len(voice)):
-                total += np.float32(voice[r]) * (by_class[r] + by_dimension[r])
+            for r in range(own.shape[1]):
+                total += np.float32(own[d, r]) * (by_class[r] + by_dimension[d, r])
             out[k, d] = total
 
 
