@@ -132,6 +132,7 @@ def _project_voices(
         own, by_class = voices[rows[k]], out[classes[k]]
         for d in range(own.shape[0]):
             offset = offsets[k, d]
+            # Joined, these two loops round differently, which moves the error rates in egs/.
             for r in range(own.shape[1]):
                 by_class[r] += np.float32(own[d, r]) * offset
             for r in range(own.shape[1]):
